@@ -12,3 +12,7 @@
     clippy::panic,
     clippy::unwrap_used
 )]
+
+pub mod class;
+pub mod opcode;
+pub mod status;
