@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The text commands that steer a drive.
+
+use crate::command::{location, status, Failure};
+use crate::drive::{Drive, OnReset, Settings};
+use crate::error_log::{Content, Entry, FalsePage};
+use crate::fault::{Action, Fault, Target};
+use crate::journal::now;
+use crate::namespace::{BadBlocks, BLOCKS};
+use crate::storm::Storm;
+use crate::words::{number, Result, Words};
+
+/// The commands, described for people.
+pub const HELP: &str = include_str!("help.txt");
+
+/// As a number of times, more than any run can reach.
+const ALWAYS: u64 = u64::MAX;
+/// Keeps the time for which one command holds up the queues short.
+const LARGEST_BURST: u64 = 1_000_000;
+
+/// Carries out one line. Returns the reply, or why the line was refused; then nothing has changed.
+pub fn run(drive: &mut Drive, line: &str) -> Result<String> {
+    let mut words = Words::new(line);
+    match words.word("the command")? {
+        "set" => set(drive, words)?,
+        "entry" => return add_entries(drive, words),
+        "storm" => drive.storm = unless_off(words, "RATE", storm)?,
+        "page" => drive.log.false_page = unless_off(words, "the page", false_page)?,
+        "bad" => match unless_off(words, "LBA", bad_blocks)? {
+            Some(bad) => drive.namespace.bad.push(bad),
+            None => drive.namespace.bad.clear(),
+        },
+        "fault" => match unless_off(words, "TARGET", fault)? {
+            Some(fault) => drive.faults.0.push(fault),
+            None => drive.faults.0.clear(),
+        },
+        "aen" => {
+            let event = number("DWORD0", words.word("DWORD0")?)?;
+            words.end()?;
+            return Ok(drive.raise(event));
+        }
+        "clear" => words.end().map(|()| drive.log.clear())?,
+        "drop" => words.end().map(|()| drive.disconnect())?,
+        "release" => {
+            words.end()?;
+            for (queue, completion) in drive.held.drain(..) {
+                queue.complete(&completion);
+            }
+        }
+        "journal" => return words.end().map(|()| drive.journal.take()),
+        "stats" => return words.end().map(|()| stats(drive)),
+        other => {
+            return Err(format!(
+                "no command {other:?}; fake-drive --help lists them"
+            ))
+        }
+    }
+    Ok(String::new())
+}
+
+/// Parses the rest of a command whose first argument is either `what` or "off".
+fn unless_off<T>(
+    mut words: Words,
+    what: &str,
+    parse: fn(&str, &mut Words) -> Result<T>,
+) -> Result<Option<T>> {
+    let parsed = match words.word(what)? {
+        "off" => None,
+        first => Some(parse(first, &mut words)?),
+    };
+    words.end().map(|()| parsed)
+}
+
+fn set(drive: &mut Drive, mut words: Words) -> Result<()> {
+    let old = drive.settings;
+    let settings = Settings {
+        on_reset: match words.text("on_reset") {
+            None => old.on_reset,
+            Some("keep") => OnReset::Keep,
+            Some("clear") => OnReset::Clear,
+            Some("restart") => OnReset::Restart,
+            Some(other) => {
+                return Err(format!("on_reset: {other:?} is not keep, clear or restart"))
+            }
+        },
+        notices: words.flag("notices", old.notices)?,
+        discovery: words.flag("discovery", old.discovery)?,
+        more: words.flag("more", old.more)?,
+        record: words.flag("record", old.record)?,
+        whole_reads: words.flag("whole_reads", old.whole_reads)?,
+        log_page_version: words.number("log_page_version", old.log_page_version)?,
+        csi: words.within("csi", 0..=1, old.csi.into())? as u8,
+        refire: words.number("refire", old.refire)?,
+    };
+    let slots = words.within("slots", 1..=256, drive.log.slots as u64)?;
+    let count = words.number("count", drive.log.count)?;
+    let highest_count = match words.text("rollover") {
+        None => drive.log.highest_count,
+        Some("32") => u32::MAX.into(),
+        Some("64") => u64::MAX,
+        Some(other) => return Err(format!("rollover: {other:?} is not 32 or 64")),
+    };
+    words.end()?;
+    drive.settings = settings;
+    drive.log.slots = slots as usize;
+    drive.log.count = count;
+    drive.log.highest_count = highest_count;
+    Ok(())
+}
+
+fn status_field(words: &mut Words, key: &str, default: u16) -> Result<u16> {
+    Ok(words.within(key, 0..=0x7fff, default.into())? as u16)
+}
+
+fn entry(words: &mut Words) -> Result<Entry> {
+    Ok(Entry {
+        error_count: words.optional("error_count")?,
+        sqid: words.number("sqid", 0)?,
+        cmdid: words.number("cmdid", 0)?,
+        status_field: status_field(words, "status_field", 0)?,
+        phase_tag: words.flag("phase_tag", false)?,
+        parm_error_location: words.number("parm_error_location", 0)?,
+        lba: words.number("lba", 0)?,
+        nsid: words.number("nsid", 0)?,
+        vs: words.number("vs", 0)?,
+        trtype: words.number("trtype", 0)?,
+        csi: words.number("csi", 0)?,
+        opcode: words.number("opcode", 0)?,
+        cs: words.number("cs", 0)?,
+        trtype_spec_info: words.number("trtype_spec_info", 0)?,
+        log_page_version: words.number("log_page_version", 0)?,
+    })
+}
+
+fn add_entries(drive: &mut Drive, mut words: Words) -> Result<String> {
+    let entry = entry(&mut words)?;
+    let copies = words.within("n", 1..=LARGEST_BURST, 1)?;
+    let event = words.optional("aen")?;
+    words.end()?;
+    for _ in 0..copies {
+        drive.log.add(&entry);
+    }
+    let count = drive.log.count;
+    Ok(match event {
+        Some(event) => format!("count={count} {}", drive.raise(event)),
+        None => format!("count={count}"),
+    })
+}
+
+fn storm(rate: &str, words: &mut Words) -> Result<Storm> {
+    let per_second = number("RATE", rate)?;
+    if !(1..=LARGEST_BURST).contains(&u64::from(per_second)) {
+        return Err(format!("RATE: {rate} is not from 1 to {LARGEST_BURST}"));
+    }
+    Ok(Storm {
+        entry: entry(words)?,
+        event: words.optional("aen")?,
+        per_second,
+        left: words.number("n", ALWAYS)?,
+        due: now(),
+    })
+}
+
+fn bad_blocks(lba: &str, words: &mut Words) -> Result<BadBlocks> {
+    let start = number("LBA", lba)?;
+    if start >= BLOCKS {
+        return Err(format!("LBA: the last block is {}", BLOCKS - 1));
+    }
+    Ok(BadBlocks {
+        blocks: start..start + words.within("blocks", 1..=BLOCKS - start, 1)?,
+        status: status_field(
+            words,
+            "status",
+            status::UNRECOVERED_READ_ERROR | status::DO_NOT_RETRY,
+        )?,
+    })
+}
+
+fn hex_bytes(text: &str) -> Option<Vec<u8>> {
+    let digit = |byte: u8| char::from(byte).to_digit(16);
+    let byte = |pair: &[u8]| Some((digit(pair[0])? << 4 | digit(*pair.get(1)?)?) as u8);
+    text.as_bytes().chunks(2).map(byte).collect()
+}
+
+fn false_page(content: &str, words: &mut Words) -> Result<FalsePage> {
+    Ok(FalsePage {
+        content: match content {
+            "entries" => Content::Entries,
+            "zeros" => Content::Filled(0),
+            "ones" => Content::Filled(0xff),
+            "random" => Content::Random(words.number("seed", 1)?),
+            hex => Content::Bytes(
+                hex_bytes(hex)
+                    .ok_or("the page is not zeros, ones, random, entries or pairs of hex digits")?,
+            ),
+        },
+        length: words.number("length", usize::MAX)?,
+        times: words.number("times", ALWAYS)?,
+    })
+}
+
+fn fault(target: &str, words: &mut Words) -> Result<Fault> {
+    Ok(Fault {
+        target: match (target, target.split_once(':')) {
+            ("log", _) => Target::ErrorLog,
+            ("identify", _) => Target::IdentifyController,
+            ("connect", _) => Target::AdminConnect,
+            ("io-connect", _) => Target::IoConnect,
+            (_, Some(("admin", opcode))) => Target::Admin(number("OPCODE", opcode)?),
+            (_, Some(("io", opcode))) => Target::Io(number("OPCODE", opcode)?),
+            _ => return Err(format!("no TARGET {target:?}")),
+        },
+        action: match words.word("ACTION")? {
+            "fail" => Action::Fail(Failure {
+                status: match status_field(words, "status", 0)? {
+                    0 => return Err("fail needs a status other than 0".into()),
+                    status => status,
+                },
+                location: words.number("location", location::NONE)?,
+                lba: words.number("lba", 0)?,
+            }),
+            "silent" => Action::Silent,
+            "hold" => Action::Hold,
+            "drop" => Action::Drop,
+            other => return Err(format!("no ACTION {other:?}")),
+        },
+        skip: words.number("skip", 0)?,
+        times: words.number("times", ALWAYS)?,
+    })
+}
+
+fn stats(drive: &Drive) -> String {
+    let values = [
+        ("entries", drive.log.made),
+        ("count", drive.log.count),
+        ("log_reads", drive.totals.log_reads),
+        ("aens", drive.totals.aens),
+        ("connects", drive.totals.connects),
+        ("held", drive.held.len() as u64),
+        ("armed", drive.events.armed().into()),
+        ("masked", drive.events.errors_masked().into()),
+        ("storming", drive.storm.is_some().into()),
+    ];
+    values
+        .map(|(key, value)| format!("{key}={value}"))
+        .join(" ")
+}
