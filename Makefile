@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-2.0
+
+KDIR ?= /lib/modules/$(shell uname -r)/build
+KERNEL ?= stock
+export KDIR MAKE
+
+VM := tools/vm --kernel $(KERNEL)
+
+modules:
+	+@tools/build/kbuild modules
+
+modules_install install:
+	+@tools/build/install
+
+clean:
+	+@tools/build/clean
+
+doctor:
+	@tools/build/doctor
+
+deb:
+	@tools/packaging/make-deb
+
+rust-analyzer:
+	@tools/lab/rust-analyzer $(KERNEL)
+
+test:
+	@tools/testing/run quick
+
+test-all:
+	@tools/testing/run quick extended
+
+demo:
+	@$(VM) -- tools/testing/demo </dev/null
+
+soak:
+	@$(VM) --monitor --timeout 0 -- tools/testing/soak </dev/null
+
+bench:
+	@$(VM) --timeout 7200 -- tools/testing/bench </dev/null
+
+fuzz:
+	@tools/testing/fuzz/run
+
+help:
+	@echo 'For the kernel in KDIR (default: the running one):'
+	@echo '  modules          build nvme_error_log.ko (the default)'
+	@echo '  install          install it; modules_install is the same'
+	@echo '  clean            remove what was built'
+	@echo '  doctor           say what this machine lacks to build and load it'
+	@echo 'In the lab, which sets itself up (KERNEL=stock, debug or lts):'
+	@echo '  demo             cause errors in a guest and show the output'
+	@echo '  test             lints, unit tests, and guest tests on the stock kernel'
+	@echo '  test-all         those, the other kernels, and the ways to install'
+	@echo '  soak bench fuzz  the long runs'
+	@echo '  deb              build the Debian packages in dist/'
+	@echo '  rust-analyzer    write rust-project.json for the module'
+
+.NOTPARALLEL:
+.PHONY: modules modules_install install clean doctor deb rust-analyzer
+.PHONY: test test-all demo soak bench fuzz help
