@@ -76,7 +76,8 @@ class Machine:
 
     def root_port(self) -> str:
         number = len(self.root_ports) // 2
-        self.root_ports += ["-device", f"pcie-root-port,id=port{number},chassis={number + 1}"]
+        port = f"pcie-root-port,id=port{number},chassis=1,slot={number + 1}"
+        self.root_ports += ["-device", port]
         return f"port{number}"
 
     def add_virtio(self, device: str) -> None:
