@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Lines of error_log, held to every rule of their format."""
+
+import re
+
+CLASSES = ("media", "device", "path", "host", "vendor", "unknown")
+
+_NUMBER = r"0|[1-9][0-9]*|0x[0-9a-f]+"
+_NAME = r"[a-z][a-z0-9_]*"
+_ALWAYS = {
+    "time": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}Z",
+    "class": "|".join(CLASSES),
+    "status": _NAME,
+    "trigger": "attach|aen|command|reset|refresh|poll",
+    **dict.fromkeys(("error_count", "sqid", "cmdid", "nsid", "lba", "status_field", "phase_tag",
+                     "parm_error_location", "sct", "sc", "more", "dnr"), _NUMBER),
+}
+_UNLESS_ZERO = ("vs", "trtype", "trtype_spec_info", "cs", "log_page_version", "crd")
+_SOMETIMES = {
+    "aen": f"{_NAME}|0x[0-9a-f]+",
+    "transport": "rdma|fc|tcp|loop",
+    "parm": r"cdw(?:1[0-5]|\d):(?:3[01]|[12]?\d)",
+    "command": _NAME,
+    "comm": r"(?:[A-Za-z0-9._:/+-]|\\x[0-9a-f]{2})*",
+    **dict.fromkeys(_UNLESS_ZERO + ("csi", "opcode", "cmd_opcode", "cmd_nsid", "cmd_slba",
+                                    "cmd_blocks", "cmd_cdw10", "parm_value", "pid"), _NUMBER),
+}
+_WORD = re.compile("|".join(f"{key}=(?:{form})" for key, form in (_ALWAYS | _SOMETIMES).items()))
+
+
+class Fields(dict[str, str]):
+    """The values of `key=value` words."""
+
+    def number(self, key: str) -> int:
+        return int(self[key], 0)
+
+    def expect(self, **expected: int | str | None) -> None:
+        """Numbers compare by value and strings as text; None is absence. `class_` is `class`."""
+        for key, value in expected.items():
+            key = key.rstrip("_")
+            actual = self.number(key) if isinstance(value, int) and key in self else self.get(key)
+            assert actual == value, f"expected {key}={value}, got {actual}, in {self}"
+
+
+def fields(text: str, separator: str | None = None) -> Fields:
+    return Fields(word.partition("=")[::2] for word in text.split(separator))
+
+
+def parse_line(text: str) -> Fields:
+    words = text.split(" ")
+    assert all(map(_WORD.fullmatch, words)), (
+        f"bad words {[word for word in words if not _WORD.fullmatch(word)]} in {text!r}")
+    line = fields(text)
+    assert len(line) == len(words), f"a key is repeated in {text!r}"
+    assert line.keys() >= _ALWAYS.keys(), f"{_ALWAYS.keys() - line.keys()} missing in {text!r}"
+    status = line.number("status_field")
+    parts = [int(line.get(key, "0"), 0) for key in ("sc", "sct", "crd", "more", "dnr")]
+    rules = {
+        "the parts of status_field": parts == [
+            status & 0xff, status >> 8 & 7, status >> 11 & 3, status >> 13 & 1, status >> 14],
+        "an unused slot": line.number("error_count") != 0,
+        "a zero that is not printed": all(line.number(key) for key in line.keys() & _UNLESS_ZERO),
+        "csi and opcode": ("log_page_version" in line) == ("csi" in line) == ("opcode" in line),
+        "aen": ("aen" in line) == (line["trigger"] == "aen"),
+        "parm": "parm" not in line or line["class"] == "host",
+        "parm_value": "parm_value" not in line or line.keys() >= {"parm", "cmd_opcode"},
+        "pid and comm": ("pid" in line) == ("comm" in line),
+    }
+    assert all(rules.values()), f"{[rule for rule in rules if not rules[rule]]} wrong in {text!r}"
+    return line
+
+
+def split_lines(content: bytes) -> list[str]:
+    *lines, rest = content.decode("ascii").split("\n")
+    assert not rest, f"the last line is cut off: {rest!r}"
+    return lines
+
+
+def parse(content: bytes) -> list[Fields]:
+    """Parses the whole of an error_log."""
+    return [parse_line(line) for line in split_lines(content)]
+
+
+def error_counts(content: bytes) -> list[int]:
+    """The error_count of each line: for histories too long to `parse` in an emulated guest."""
+    counts = re.findall(rb"^time=\S{27} error_count=(\w+) (?:(?!time=)\S+ )+\S+\n", content, re.M)
+    assert len(counts) == len(split_lines(content)), f"a line is torn in {content[:2000]!r}..."
+    return [int(count, 0) for count in counts]

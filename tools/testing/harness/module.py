@@ -1,0 +1,55 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Loading and unloading, without the cost of starting modprobe each time."""
+
+import functools
+import os
+
+from .system import read_bytes, require_guest, run, syscall
+
+NAME = "nvme_error_log"
+
+_INIT_MODULE = 175
+_DELETE_MODULE = 176
+
+_parameters: dict[str, object] | None = None
+
+
+@functools.cache
+def require(name: str) -> None:
+    """Loads one of the kernel's own modules, unless it is there or built in."""
+    if not os.path.exists(f"/sys/module/{name}"):
+        run("modprobe", name)
+
+
+@functools.cache
+def _image() -> bytes:
+    require_guest()
+    require("nvme_core")
+    return read_bytes(run("modinfo", "-n", NAME).strip(), 1 << 20)
+
+
+def loaded() -> bool:
+    return os.path.exists(f"/sys/module/{NAME}/initstate")
+
+
+def load(**parameters: object) -> None:
+    """Loads the module afresh. It stays loaded when the scope ends."""
+    global _parameters
+    unload()
+    words = " ".join(f"{name}={value}" for name, value in parameters.items())
+    syscall(_INIT_MODULE, _image(), len(_image()), words.encode())
+    _parameters = parameters
+
+
+def ensure(**parameters: object) -> None:
+    """Loads the module, unless `load` has already done so with these parameters."""
+    if not loaded() or parameters != _parameters:
+        load(**parameters)
+
+
+def unload() -> None:
+    """Unloads the module if it is loaded."""
+    global _parameters
+    _parameters = None
+    if loaded():
+        syscall(_DELETE_MODULE, NAME.encode(), os.O_NONBLOCK)

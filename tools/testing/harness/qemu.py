@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-2.0
+"""QEMU's emulated PCIe controller, which raises Error AENs but keeps no entries; and QMP."""
+
+import json
+import mmap
+import os
+from typing import Any
+
+from . import module
+from .check import wait_for
+from .cleanup import defer
+from .controller import Controller, controllers
+from .system import read
+
+# Dword 0 of the AEN that `ring_bad_doorbell` causes.
+INVALID_DOORBELL = 0x00010000
+
+_MONITOR = "/dev/virtio-ports/qmp"
+_UNUSED_DOORBELL = 0x1000 + 8 * 40
+
+
+def pcie_controller() -> Controller:
+    """Waits for the guest's PCIe controller to be live, and returns it."""
+    def find() -> Controller | None:
+        return next((c for c in controllers() if read(f"{c.path}/transport") == "pcie"), None)
+
+    ctrl = wait_for(find, "a PCIe controller")
+    ctrl.wait_live()
+    return ctrl
+
+
+def watched_pcie(**parameters: object) -> Controller:
+    """That controller, with the module loaded afresh so that its counters start from 0."""
+    ctrl = pcie_controller()
+    module.load(**parameters)
+    ctrl.wait_attached()
+    return ctrl
+
+
+def ring_bad_doorbell(ctrl: Controller) -> None:
+    """Writes to the doorbell of a queue that does not exist."""
+    with open(f"{ctrl.path}/device/resource0", "r+b", 0) as bar:
+        with mmap.mmap(bar.fileno(), 0x2000) as registers, memoryview(registers) as view:
+            with view.cast("I") as dwords:
+                dwords[_UNUSED_DOORBELL // 4] = 1
+
+
+class Monitor:
+    """QEMU's monitor, until the scope ends. It needs `tools/vm --monitor`."""
+
+    def __init__(self) -> None:
+        assert os.path.exists(_MONITOR), "there is no QMP monitor; use tools/vm --monitor"
+        self._fd = os.open(_MONITOR, os.O_RDWR)
+        self._replies = open(self._fd, "rb")
+        defer(self._replies.close)
+        self.events: list[dict[str, Any]] = []
+        # QEMU refuses this if an earlier program has negotiated, which is as good.
+        self._exchange("qmp_capabilities", {})
+
+    def _exchange(self, command: str, arguments: dict[str, object]) -> dict[str, Any]:
+        request = {"execute": command, "arguments": arguments, "id": os.urandom(8).hex()}
+        os.write(self._fd, json.dumps(request).encode() + b"\n")
+        for line in self._replies:
+            # Closing the port can cut off a message that was on its way to the last reader.
+            try:
+                message: dict[str, Any] = json.loads(line)
+            except ValueError:
+                continue
+            if message.get("id") == request["id"]:
+                return message
+            if "event" in message:
+                self.events.append(message)
+        raise AssertionError("QEMU closed its monitor")
+
+    def execute(self, command: str, **arguments: object) -> Any:
+        reply = self._exchange(command, arguments)
+        assert "return" in reply, f"QMP {command}: {reply}"
+        return reply["return"]

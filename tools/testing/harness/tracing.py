@@ -1,0 +1,48 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Trace events, through tracefs."""
+
+import re
+
+from .check import wait_for
+from .cleanup import defer
+from .controller import Controller
+from .lines import Fields
+from .system import mount, read_bytes, write
+
+TRACEFS = "/sys/kernel/tracing"
+SYSTEM = "nvme_error_log"
+
+_FIELD = re.compile(r"(\w+)=(?:0x[0-9a-f]+ )?\(?([^\s()]*)")
+
+
+class Trace:
+    """Records a system's events until the scope ends. The module has to stay loaded that long."""
+
+    def __init__(self, system: str = SYSTEM) -> None:
+        mount("tracefs", TRACEFS)
+        self.folder = f"{TRACEFS}/events/{system}"
+        write(f"{TRACEFS}/trace", "")
+        write(f"{TRACEFS}/tracing_on", 1)
+        write(f"{self.folder}/enable", 1)
+        defer(lambda: write(f"{self.folder}/enable", 0))
+
+    def lines(self, event: str = "") -> list[str]:
+        """The events as the kernel prints them, from their name on, oldest first."""
+        text = read_bytes(f"{TRACEFS}/trace").decode(errors="backslashreplace")
+        return re.findall(rf"\d\.\d{{6}}: ({event or '[a-z_]+'}:.*)", text)
+
+    def events(self, event: str, ctrl: Controller) -> list[Fields]:
+        """The stored fields of one controller's `nvme_error_log_<event>` events, oldest first."""
+        write(f"{TRACEFS}/options/fields", 1)
+        try:
+            found = [Fields(_FIELD.findall(line)) for line in self.lines(f"{SYSTEM}_{event}")]
+        finally:
+            write(f"{TRACEFS}/options/fields", 0)
+        return [fields for fields in found if fields.number("ctrl_id") == ctrl.instance]
+
+    def wait(self, event: str, ctrl: Controller, count: int = 1) -> list[Fields]:
+        """Waits for exactly `count` such events."""
+        wait_for(lambda: len(self.events(event, ctrl)) >= count, f"{count} {event} events")
+        found = self.events(event, ctrl)
+        assert len(found) == count, f"expected {count} {event} events, got {found}"
+        return found
