@@ -124,7 +124,12 @@ choose_toolchain() {
 	done
 	: "${RUSTC:=rustc}" "${BINDGEN:=bindgen}"
 	toolchain=("RUSTC=$RUSTC" "BINDGEN=$BINDGEN")
-	! enabled CC_IS_CLANG || toolchain+=("LLVM=${LLVM:-1}")
+	candidate=$(config CC_VERSION_TEXT | cut -d ' ' -f 1)
+	if enabled CC_IS_CLANG; then
+		toolchain+=("LLVM=${LLVM:-1}")
+	elif [[ -z ${CC:-} ]] && command -v "$candidate" >/dev/null; then
+		toolchain+=("CC=$candidate")
+	fi
 }
 
 # Sets SIGN_KEY and SIGN_CERT to DKMS's pair, unless the user has set them.

@@ -47,3 +47,15 @@ lock() {
 	say "waiting for another run to release $(basename "$2")"
 	flock "$1"
 }
+
+# Inside the lab: lists the checkout's files, less those that git would ignore.
+project_files() {
+	[[ -d $LAB_WORK/git ]] || git init --quiet --bare "$LAB_WORK/git"
+	git -C /src --git-dir="$LAB_WORK/git" --work-tree=/src ls-files --others --exclude-standard "$@"
+}
+
+# copy_project DIR: copies those files.
+copy_project() {
+	mkdir -p "$1"
+	project_files -z | rsync --from0 --files-from=- --links --perms /src "$1"
+}
