@@ -232,7 +232,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kernel", type=Path, required=True, help="a folder in /lab/kernels")
     parser.add_argument("--folder", type=Path, required=True, help="this run's files; is removed")
-    parser.add_argument("--root", default="/", help="boot this root, with its own modules")
+    parser.add_argument("--root", default="/", help="boot this root, with its modules and systemd")
     parser.add_argument("--share")
     parser.add_argument("--timeout", type=int)
     parser.add_argument("--memory", type=int, default=2048)

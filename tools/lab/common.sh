@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
 #
-# Progress and failure messages, shared by both sides of the lab.
+# What the lab's scripts share, on the host and inside.
 
 say() {
 	echo "lab: $*" >&2
@@ -48,6 +48,21 @@ lock() {
 	flock "$1"
 }
 
+# unpack_root TARBALL DIR: a fresh Debian root, in which packages start no services.
+unpack_root() {
+	rm -rf "$2"
+	mkdir -p "$2"
+	tar -x -p -f "$1" -C "$2" --no-same-owner --exclude='./dev/*'
+	printf '#!/bin/sh\nexit 101\n' >"$2/usr/sbin/policy-rc.d"
+	chmod 755 "$2/usr/sbin/policy-rc.d"
+}
+
+# Inside the lab: prints what must stand before a command that sets files' owners.
+# An ordinary user's namespace has one user id, so there they can only be faked.
+owner_faker() {
+	grep -q ' 4294967295$' /proc/self/uid_map || echo env FAKEROOTDONTTRYCHOWN=1 fakeroot
+}
+
 # Inside the lab: lists the checkout's files, less those that git would ignore.
 project_files() {
 	[[ -d $LAB_WORK/git ]] || git init --quiet --bare "$LAB_WORK/git"
@@ -58,4 +73,38 @@ project_files() {
 copy_project() {
 	mkdir -p "$1"
 	project_files -z | rsync --from0 --files-from=- --links --perms /src "$1"
+}
+
+# Inside the lab: sets $run to a folder for one guest's files, held by descriptor
+# 6, and removes those that killed runs have left.
+make_run_folder() {
+	local stale
+
+	for stale in /lab/runs/*; do
+		[[ ! -d $stale ]] || flock -n "$stale" rm -rf "$stale" || true
+	done
+	mkdir -p /lab/runs
+	run=$(mktemp -d /lab/runs/.XXXXXXXX)
+	exec 6<"$run"
+	flock 6
+	mv "$run" "${run/./}"
+	run=${run/./}
+}
+
+inside_lab() {
+	[[ -n ${LAB_WORK:-} && -d /lab/work ]]
+}
+
+# copy_drivers ROOT RELEASE DIR MODULE...: puts those modules and all that they
+# need in DIR, uncompressed, under names that sort in the order of loading.
+copy_drivers() {
+	local driver count=10
+
+	mkdir -p "$3"
+	modprobe -d "$1" -S "$2" --show-depends -a "${@:4}" |
+		awk '$1 == "insmod" && !seen[$2]++ { print $2 }' |
+		while read -r driver; do
+			xz -d -c -f "$driver" >"$3/$count.ko"
+			count=$((count + 1))
+		done
 }
