@@ -20,6 +20,12 @@ check_headers() {
 	echo "headers of Linux $(release) in $KDIR"
 }
 
+check_version() {
+	printf '%s\n' 6.12 "$(version)" | sort --check=quiet --version-sort ||
+		advise "Linux $(release) is too old" "Use Linux 6.12 or later." || return
+	echo "Linux $(version) is recent enough"
+}
+
 check_rust_support() {
 	enabled RUST ||
 		advise "Linux $(release) was built without CONFIG_RUST" \
@@ -39,6 +45,20 @@ check_options() {
 				"with CONFIG_NVME_CORE, CONFIG_TRACEPOINTS and CONFIG_EVENT_TRACING." || return
 	done
 	echo "the NVMe core and tracepoints are on"
+}
+
+check_c_tools() {
+	local compiler=${CC:-${CROSS_COMPILE:-}gcc}
+
+	! enabled CC_IS_CLANG || compiler=${CC:-clang}
+	command -v "${compiler%% *}" >/dev/null ||
+		advise "the C compiler, $compiler, is not installed" \
+			"Install the one that built the kernel, $(config CC_VERSION_TEXT), or set CC." ||
+		return
+	! enabled DEBUG_INFO_BTF_MODULES || command -v pahole >/dev/null ||
+		advise "pahole, which this kernel's modules need for BTF, is not installed" \
+			"Install it (Debian: apt install pahole; elsewhere it is called dwarves)." || return
+	$compiler --version | sed -n 1p
 }
 
 check_rustc() {
@@ -183,7 +203,7 @@ report() {
 
 # Reports on all that a build needs, and chooses the toolchain.
 report_build() {
-	report headers && report rust_support options || return
+	report headers && report version rust_support options || return
 	choose_toolchain
-	report rustc bindgen metadata layouts
+	report c_tools rustc bindgen metadata layouts
 }

@@ -68,9 +68,9 @@ package_version() {
 
 # Where the prepared copy of this kernel's source is kept.
 cached_tree() {
-	local cache=$HOME/.cache key
+	local cache=/var/cache key
 
-	((EUID != 0)) || cache=/var/cache
+	((EUID == 0)) || cache=$HOME/.cache
 	key=$(cat "$KDIR"/{.config,Module.symvers} <(package_version) | sha256sum)
 	echo "${XDG_CACHE_HOME:-$cache}/nvme_error_log/trees/$(release)-${key:0:12}"
 }
@@ -103,11 +103,14 @@ kernel_btf() {
 
 # The file with the BTF of the NVMe core.
 core_btf() {
+	local running=
+
+	[[ $(release) != "$(uname -r)" ]] || running=/sys/kernel/btf/nvme_core
 	if [[ $(config NVME_CORE) == y ]]; then
 		kernel_btf
 	else
 		enabled DEBUG_INFO_BTF_MODULES &&
-			first_file "/lib/modules/$(release)"/kernel/drivers/nvme/host/nvme-core.ko*
+			first_file "$running" "/lib/modules/$(release)"/kernel/drivers/nvme/host/nvme-core.ko*
 	fi
 }
 
@@ -128,7 +131,8 @@ choose_toolchain() {
 	if enabled CC_IS_CLANG; then
 		toolchain+=("LLVM=${LLVM:-1}")
 	elif [[ -z ${CC:-} ]] && command -v "$candidate" >/dev/null; then
-		toolchain+=("CC=$candidate")
+		CC=$candidate
+		toolchain+=("CC=$CC")
 	fi
 }
 
