@@ -2,6 +2,7 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= stock
+SUITES := quick extended
 export KDIR MAKE
 
 VM := tools/vm --kernel $(KERNEL)
@@ -28,7 +29,7 @@ test:
 	@tools/testing/run quick
 
 test-all:
-	@tools/testing/run quick extended
+	@tools/testing/run $(SUITES)
 
 demo:
 	@$(VM) -- tools/testing/demo </dev/null
