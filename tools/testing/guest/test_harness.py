@@ -25,7 +25,7 @@ def test_fake_drive_keeps_data() -> None:
 
 def test_fake_drive_serves_the_host() -> None:
     uevents = Uevents()
-    drive = FakeDrive("bad 1001", "fault io-connect drop times=1")
+    drive = FakeDrive("bad 1001", "fault io-connect fail status=0x4006 times=1")
     with fails_with(errno.ECONNRESET, errno.EIO, errno.EXDEV, errno.EINTR):
         drive.connect()
     ctrl = drive.connect()
@@ -35,7 +35,7 @@ def test_fake_drive_serves_the_host() -> None:
     statuses = uring.Ring().submit(open_fd(ctrl.char_device()), uring.IO,
                                    [read_blocks(1000), read_blocks(1001)])
     equal(statuses, [0, 0x6281])
-    equal(struct.unpack_from("<Q8xQ", ctrl.admin_data(get_log(1, 64))), (3, 1001))
+    equal(struct.unpack_from("<Q8xQ", ctrl.admin_data(get_log(1, 64))), (4, 1001))
     drive.command(f"aen {TRANSIENT_ERROR}")
     uevents.wait(ctrl, NVME_AEN="0x010400")
 

@@ -80,6 +80,11 @@ class Controller:
     def refresh(self) -> None:
         write(f"{self.path}/error_log_refresh", 1)
 
+    def refreshed(self) -> list[Fields]:
+        """Refreshes, and returns the history."""
+        self.refresh()
+        return self.entries()
+
     def wait_files(self) -> None:
         wait_for(lambda: os.path.exists(f"{self.path}/error_log_stats/state"), f"{self}'s files")
 

@@ -3,12 +3,15 @@
 
 import subprocess
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from . import module
 from .check import PATIENCE, wait_equal
 from .cleanup import defer
 from .controller import Controller, connect
 from .lines import Fields, fields
+from .system import Background
 
 DISCOVERY_NQN = "nqn.2014-08.org.nvmexpress.discovery"
 
@@ -68,6 +71,16 @@ class FakeDrive:
         """Takes the journal, and returns its reads of log 01h."""
         return [record for record in self.journal()
                 if record.get("opcode") == "0x02" and record.number("cdw10") & 0xff == 1]
+
+    @contextmanager
+    def fetch_held(self, ctrl: Controller) -> Iterator[None]:
+        """Keeps a fetch waiting for its answer, so that the next finds all that comes meanwhile."""
+        self.command("fault log hold times=1")
+        refresh = Background(ctrl.refresh)
+        self.wait(held=1)
+        yield
+        self.command("release")
+        refresh.result()
 
     def connect(self, nqn: str | None = None, **options: object) -> Controller:
         """Connects the host; the options are those of /dev/nvme-fabrics."""

@@ -86,3 +86,10 @@ def error_counts(content: bytes) -> list[int]:
     counts = re.findall(rb"^time=\S{27} error_count=(\w+) (?:(?!time=)\S+ )+\S+\n", content, re.M)
     assert len(counts) == len(split_lines(content)), f"a line is torn in {content[:2000]!r}..."
     return [int(count, 0) for count in counts]
+
+
+def newest_first(content: bytes) -> list[int]:
+    """The same, for a drive whose count only rises: the lines have to be in order, none twice."""
+    counts = error_counts(content)
+    assert counts == sorted(set(counts), reverse=True), f"out of order: {counts}"
+    return counts

@@ -3,8 +3,9 @@
 
 import functools
 import os
+import re
 
-from .system import read_bytes, require_guest, run, syscall
+from .system import read, read_bytes, require_guest, run, syscall
 
 NAME = "nvme_error_log"
 
@@ -53,3 +54,11 @@ def unload() -> None:
     _parameters = None
     if loaded():
         syscall(_DELETE_MODULE, NAME.encode(), os.O_NONBLOCK)
+
+
+def code() -> range:
+    """The addresses of the loaded module's functions."""
+    symbols = re.findall(rf"^(\w+) [tT] \S+\t\[{NAME}\]$", read("/proc/kallsyms"), re.M)
+    start = int(read(f"/sys/module/{NAME}/sections/.text"), 0)
+    last = max(address for symbol in symbols if 0 <= (address := int(symbol, 16)) - start < 1 << 20)
+    return range(start, (last | 0xFFF) + 1)

@@ -2,10 +2,12 @@
 """NVMe commands from this process, by ioctl."""
 
 import ctypes
-import fcntl
 import struct
 from typing import NamedTuple
 
+from .system import syscall
+
+_IOCTL = 16
 ADMIN_IOCTL = 0xC0484E41
 IO_IOCTL = 0xC0484E43
 
@@ -24,11 +26,10 @@ class Command(NamedTuple):
     length: int = 0
     timeout_ms: int = 0
 
-    def pack(self, address: int) -> bytearray:
+    def pack(self, address: int) -> bytes:
         """As struct nvme_passthru_cmd, which is also the layout of struct nvme_uring_cmd."""
-        return bytearray(struct.pack("<B3xI16xQ4xI7I4x", self.opcode, self.nsid,
-                                     address if self.length else 0, self.length, *self[2:8],
-                                     self.timeout_ms))
+        return struct.pack("<B3xI16xQ4xI7I4x", self.opcode, self.nsid,
+                           address if self.length else 0, self.length, *self[2:8], self.timeout_ms)
 
 
 def identify(cns: int, nsid: int = 0) -> Command:
@@ -54,4 +55,5 @@ BAD_IDENTIFY = identify(0xEE)
 def submit(fd: int, request: int, command: Command, data: bytes = b"") -> tuple[int, bytes]:
     """Returns the status field, and the buffer as the command left it."""
     buffer = ctypes.create_string_buffer(data, command.length)
-    return fcntl.ioctl(fd, request, command.pack(ctypes.addressof(buffer)), True), buffer.raw
+    argument = ctypes.create_string_buffer(command.pack(ctypes.addressof(buffer)))
+    return syscall(_IOCTL, fd, request, ctypes.addressof(argument)), buffer.raw

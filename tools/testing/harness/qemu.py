@@ -4,17 +4,20 @@
 import json
 import mmap
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from . import module
-from .check import wait_for
-from .cleanup import defer
+from .check import equal, wait_for
+from .cleanup import defer, scope
 from .controller import Controller, controllers
-from .system import read
+from .system import read, read_bytes, run, write
 
 # Dword 0 of the AEN that `ring_bad_doorbell` causes.
 INVALID_DOORBELL = 0x00010000
 
+_DRIVER = "/sys/bus/pci/drivers/nvme"
 _MONITOR = "/dev/virtio-ports/qmp"
 _UNUSED_DOORBELL = 0x1000 + 8 * 40
 
@@ -35,6 +38,18 @@ def watched_pcie(**parameters: object) -> Controller:
     module.load(**parameters)
     ctrl.wait_attached()
     return ctrl
+
+
+@contextmanager
+def unbound(ctrl: Controller) -> Iterator[None]:
+    """Takes the driver off a PCIe controller for a while."""
+    address = read(f"{ctrl.path}/address")
+    write(f"{_DRIVER}/unbind", address)
+    try:
+        yield
+    finally:
+        write(f"{_DRIVER}/bind", address)
+        pcie_controller().char_device()
 
 
 def ring_bad_doorbell(ctrl: Controller) -> None:
@@ -76,3 +91,27 @@ class Monitor:
         reply = self._exchange(command, arguments)
         assert "return" in reply, f"QMP {command}: {reply}"
         return reply["return"]
+
+
+def _ask(command: str, **arguments: object) -> Any:
+    with scope():
+        return Monitor().execute(command, **arguments)
+
+
+@contextmanager
+def pulled_out(ctrl: Controller) -> Iterator[None]:
+    """Takes a PCIe controller away without warning to its driver, and plugs it in afterwards."""
+    device = os.path.realpath(f"{ctrl.path}/device")
+    # device_del would ask the guest first. QEMU drops a device at once when its slot's power and
+    # power indicator go off.
+    run("setpci", "-s", os.path.basename(os.path.dirname(device)), "CAP_EXP+0x18.w=0x0700:0x0700")
+    try:
+        wait_for(lambda: {"name": "nvme0", "type": "child<nvme>"} not in _ask(
+            "qom-list", path="/machine/peripheral"), "QEMU to drop the controller")
+        equal(read_bytes(f"{device}/config", 256)[:2], b"\xff\xff", "the vendor of no device")
+        # The hot-plug driver leaves a slot alone that is off, so this takes its part.
+        write(f"{device}/remove", 1)
+        yield
+    finally:
+        _ask("device_add", driver="nvme", id="nvme0", serial="lab0", drive="disk0", bus="port0")
+        pcie_controller().char_device()

@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 """Trace events, through tracefs."""
 
+import functools
+import os
 import re
+from collections import Counter
 
 from .check import wait_for
 from .cleanup import defer
 from .controller import Controller
 from .lines import Fields
-from .system import mount, read_bytes, write
+from .system import mount, open_fd, read_bytes, write
 
 TRACEFS = "/sys/kernel/tracing"
 SYSTEM = "nvme_error_log"
@@ -16,11 +19,17 @@ _FIELD = re.compile(r"(\w+)=(?:0x[0-9a-f]+ )?\(?([^\s()]*)")
 
 
 class Trace:
-    """Records a system's events until the scope ends. The module has to stay loaded that long."""
+    """Records a system's events, or one `system/event`, that pass the filter `only`.
 
-    def __init__(self, system: str = SYSTEM) -> None:
+    It lasts until the scope ends. The module has to stay loaded that long.
+    """
+
+    def __init__(self, system: str = SYSTEM, only: str = "") -> None:
         mount("tracefs", TRACEFS)
         self.folder = f"{TRACEFS}/events/{system}"
+        if only:
+            write(f"{self.folder}/filter", only)
+            defer(lambda: write(f"{self.folder}/filter", 0))
         write(f"{TRACEFS}/trace", "")
         write(f"{TRACEFS}/tracing_on", 1)
         write(f"{self.folder}/enable", 1)
@@ -46,3 +55,23 @@ class Trace:
         found = self.events(event, ctrl)
         assert len(found) == count, f"expected {count} {event} events, got {found}"
         return found
+
+
+class Probes:
+    """Watches, until the scope ends, which of the NVMe core's tracepoints get a probe."""
+
+    def __init__(self) -> None:
+        mount("tracefs", TRACEFS)
+        kprobes = open_fd(f"{TRACEFS}/kprobe_events", os.O_WRONLY | os.O_APPEND)
+        for verb in "register", "unregister":
+            # The first argument is the tracepoint, whose first member is its name.
+            definition = f"p:probes/{verb} tracepoint_probe_{verb} name=+0(+0(%di)):string"
+            os.write(kprobes, definition.encode())
+            defer(functools.partial(os.write, kprobes, f"-:probes/{verb}".encode()))
+        self._trace = Trace("probes")
+
+    def registered(self) -> set[str]:
+        def count(verb: str) -> Counter[str]:
+            return Counter(re.findall(r'name="(nvme_\w+)"', " ".join(self._trace.lines(verb))))
+
+        return set(count("register") - count("unregister"))
