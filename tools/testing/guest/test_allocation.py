@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Each of the module's allocations fails in turn."""
+
+import contextlib
+import errno
+import os
+
+from harness import marks, module
+from harness.allocation import ALL_MODULES, INJECTORS, fail_each
+from harness.check import equal
+from harness.controller import STATS, Controller
+from harness.fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive
+from harness.passthru import BAD_IDENTIFY
+from harness.qemu import pcie_controller
+from harness.workload import VerifiedIo, store_data, verify_data
+
+
+def has_files(ctrl: Controller) -> bool:
+    """A controller gets all of the files or none."""
+    present = {os.path.exists(f"{ctrl.path}/{name}")
+               for name in ("error_log", "error_log_raw", "error_log_refresh",
+                            *(f"error_log_stats/{stat}" for stat in STATS))}
+    equal(len(present), 1, f"the kinds of answer to whether a file of {ctrl} exists")
+    return present.pop()
+
+
+def use(ctrl: Controller) -> None:
+    """Whatever may lack memory, with no command of this program's own."""
+    with contextlib.suppress(OSError):
+        ctrl.refresh()
+        ctrl.entries()
+        ctrl.raw()
+
+
+@marks.debug_kernel
+def test_while_loading() -> None:
+    ctrl = pcie_controller()
+    store_data(ctrl)
+
+    def load() -> None:
+        try:
+            module.load()
+        except OSError as error:
+            equal(error.errno, errno.ENOMEM, "the load's error")
+        use(ctrl)
+
+    def check() -> None:
+        if has_files(ctrl):
+            ctrl.refresh()
+            ctrl.expect(state="active")
+        module.unload()
+        assert not has_files(ctrl)
+
+    module.unload()
+    # The module's own address is not known before the load.
+    assert sum(fail_each(injector, ALL_MODULES, load, check) for injector in INJECTORS) > len(STATS)
+    verify_data(ctrl)
+
+
+@marks.debug_kernel
+def test_during_the_life_of_a_controller() -> None:
+    module.load()
+    io = VerifiedIo(pcie_controller())
+    drive = FakeDrive("set slots=4")
+    ctrls: list[Controller] = []
+
+    def live() -> None:
+        drive.command("clear")
+        ctrl = drive.connect()
+        ctrls.append(ctrl)
+        use(ctrl)
+        ctrl.admin(BAD_IDENTIFY)
+        drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
+        use(ctrl)
+
+    def check() -> None:
+        ctrl = ctrls.pop()
+        if has_files(ctrl):
+            ctrl.refresh()
+            # An entry for which there was no room has to be counted.
+            ctrl.expect(state="active", entry_count=2 - ctrl.stat("lost_count"))
+            equal(len(ctrl.entries()) + ctrl.stat("evicted_count"), ctrl.stat("entry_count"))
+        ctrl.delete()
+
+    code = module.code()
+    assert sum(fail_each(injector, code, live, check) for injector in INJECTORS) > len(STATS)
+    io.wait_progress()

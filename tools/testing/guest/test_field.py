@@ -1,0 +1,161 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What drives in the field have been seen to do."""
+
+import struct
+
+from harness import module
+from harness.check import equal, stays
+from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
+from harness.kernel_log import KernelLog
+from harness.passthru import BAD_IDENTIFY
+from harness.system import Background
+from harness.tracing import Trace
+from harness.uevents import Uevents
+
+ONES = (1 << 64) - 1
+
+
+def raw(word: int) -> dict[str, int]:
+    """Bytes 13:12 of an entry, as fake-drive takes them."""
+    return {"status_field": word >> 1, "phase_tag": word & 1}
+
+
+def test_write_fault_after_a_transient_error() -> None:
+    drive, ctrl = watched_drive()
+    drive.add(n=2, **raw(0x4500), lba=0xFFFFFFFF, aen=TRANSIENT_ERROR)
+    for line in ctrl.wait_entries(2):
+        line.expect(status="write_fault", class_="media", aen="transient_internal_error",
+                    lba=0xFFFFFFFF)
+
+
+def test_unrecovered_read_to_the_letter() -> None:
+    drive, ctrl = watched_drive("set count=0x166")
+    drive.add(sqid=4, cmdid=0xF223, nsid=1, lba=0xD5BC30A, **raw(0xC502))
+    (line,) = ctrl.refreshed()
+    equal(" ".join(f"{key}={value}" for key, value in line.items() if key != "time"),
+          "error_count=359 class=media status=unrecovered_read_error sqid=4 cmdid=0xf223 nsid=1 "
+          "lba=224117514 status_field=0x6281 phase_tag=0 sct=0x2 sc=0x81 more=1 dnr=1 "
+          "parm_error_location=0x0000 trigger=refresh")
+
+
+def test_invalid_field_at_each_boot_alarms_nobody() -> None:
+    module.ensure()
+    log, uevents = KernelLog(), Uevents()
+    _, ctrl = watched_drive(
+        f"entry n=5 status_field=0x6002 parm_error_location=0x28 lba={ONES} cs={ONES}")
+    for line in ctrl.wait_entries(5):
+        line.expect(status_field="0x6002", class_="host", parm="cdw10:0", lba=ONES, cs=ONES)
+    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
+    equal(log.lines("invalid_field"), [])
+
+
+def test_odd_entries_are_printed_as_given() -> None:
+    drive, ctrl = watched_drive()
+    drive.add(**raw(0x4005))
+    ctrl.refreshed()[0].expect(status_field="0x2002", phase_tag=1)
+    drive.add(sqid=0xFFFF, cmdid=0xFFFF, parm_error_location=0xFFFF, **raw(0x0006))
+    ctrl.refreshed()[0].expect(sc=0x03, sct=0, sqid=0xFFFF, cmdid=0xFFFF, command=None, parm=None)
+    drive.add(sqid=0, status_field=0x2002, lba=1 << 60)
+    ctrl.refreshed()[0].expect(sqid=0, lba=1 << 60)
+    drive.add(sqid=3, status_field=MEDIA, nsid=0)
+    ctrl.refreshed()[0].expect(sqid=3, nsid=0)
+
+
+def test_junk_count_neither_blinds_nor_counts_as_a_loss() -> None:
+    junk = 0x10EC10EC42313641
+
+    def page(*counts: int) -> str:
+        return "page " + b"".join(struct.pack("<Q56x", count) for count in counts).hex()
+
+    drive, ctrl = watched_drive(page(junk, 0, 1))
+    equal([(line.number("error_count"), line["class"]) for line in ctrl.wait_entries(2)],
+          [(junk, "unknown"), (1, "unknown")])
+    # The junk may stay in its slot, or move down the page as entries come.
+    for counts, new in ((junk, 2, 1), [2]), ((3, junk, 2, 1), [3]), ((5, 4, 3, junk, 2, 1), [5, 4]):
+        before = ctrl.error_counts()
+        drive.command(page(*counts))
+        ctrl.refresh()
+        equal(ctrl.error_counts(), new + before)
+    ctrl.expect(lost_count=0)
+
+
+def test_junk_count_among_good_ones() -> None:
+    drive, ctrl = watched_drive("entry n=3 status_field=2")
+    drive.add(error_count=0x7EC010EC42313641)
+    drive.command("set count=3")
+    ctrl.refresh()
+    drive.add(n=2, status_field=MEDIA)
+    ctrl.refresh()
+    equal(ctrl.error_counts(), [5, 4, 0x7EC010EC42313641, 3, 2, 1])
+    ctrl.expect(lost_count=0)
+
+
+def test_entries_that_differ_only_in_their_count() -> None:
+    drive, ctrl = watched_drive("set slots=4")
+    for _ in range(3):
+        drive.add(n=4, status_field=0x2002, cmdid=7)
+        ctrl.refresh()
+    equal(ctrl.error_counts(), list(range(12, 0, -1)))
+
+
+def test_count_starts_again_without_a_reset() -> None:
+    drive, ctrl = watched_drive("set count=500", "entry n=2 status_field=0x281")
+    drive.command("clear")
+    drive.command("set count=0")
+    drive.add(n=2, status_field=MEDIA)
+    ctrl.refresh()
+    equal(ctrl.error_counts(), [2, 1, 502, 501])
+    ctrl.expect(lost_count=0)
+
+
+def test_failure_without_the_more_bit() -> None:
+    _, ctrl = watched_drive("set more=0")
+    equal(ctrl.admin(BAD_IDENTIFY), 0x4002)
+    ctrl.wait_entries(1)[0].expect(more=0, trigger="command")
+
+
+def test_page_is_all_zero_once() -> None:
+    drive, ctrl = watched_drive("entry n=3 status_field=0x281")
+    drive.command("page zeros times=1")
+    ctrl.refresh()
+    equal(ctrl.raw(), bytes(4096))
+    ctrl.refresh()
+    drive.add(status_field=MEDIA)
+    ctrl.refresh()
+    equal(ctrl.error_counts(), [4, 3, 2, 1])
+    ctrl.expect(lost_count=0)
+
+
+def test_any_number_of_slots_is_read_whole() -> None:
+    # The drive also rejects a partial read, an offset past the end, and NSID 1.
+    for slots in 1, 4, 8, 16, 63, 64, 256:
+        drive, ctrl = watched_drive(f"set slots={slots} whole_reads=1", "entry n=300 lba=1")
+        ctrl.expect(slots=slots, entry_count=slots, fetch_count=1, fetch_error_count=0)
+        (read,) = drive.log_reads()
+        read.expect(nsid=0xFFFFFFFF, cdw10=(slots * 16 - 1) << 16 | 0x01, cdw12=0, cdw13=0)
+        equal(len(ctrl.raw()), slots * 64, "the size of the raw page")
+
+
+def test_event_is_on_record_although_the_drive_dies() -> None:
+    module.load()
+    drive, ctrl = watched_drive()
+    log, trace = KernelLog(), Trace()
+    for line in "fault log silent", "fault connect fail status=6", "aen 0x00010300":
+        drive.command(line)
+    trace.wait("aen", ctrl)[0].expect(result=0x00010300)
+    log.wait(ctrl.name, "persistent_internal_error")
+    ctrl.expect(aen_count=1, last_aen="0x00010300")
+    ctrl.delete()
+
+
+def test_event_in_the_middle_of_a_reset() -> None:
+    drive, ctrl = watched_drive()
+    drive.command("fault admin:0x7f hold times=1")  # The write that shuts the controller down.
+    reset = Background(ctrl.reset)
+    drive.wait(held=1)
+    equal(drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)["aen"], "sent")
+    ctrl.wait(aen_count=1)
+    drive.command("release")
+    reset.result()
+    ctrl.wait_entries(1)
+    ctrl.expect(state="active")

@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Kernel log lines and uevents."""
+
+import os
+import time
+
+from harness import module
+from harness.check import equal, stays, wait_for
+from harness.controller import STATS
+from harness.fake_drive import HOST, MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive, watched_drive
+from harness.kernel_log import KernelLog
+from harness.qemu import pcie_controller
+from harness.uevents import Uevents
+
+ALARMING = ("media", "device", "path", "vendor")
+
+
+def test_log_lines_for_events_and_faults_only() -> None:
+    module.load()
+    drive, ctrl = watched_drive()
+    log = KernelLog()
+    for status in STATUS_OF.values():
+        drive.add(status_field=status, lba=4242)
+    ctrl.refresh()
+    for name in ALARMING:
+        (line,) = log.wait(f"{ctrl.name}:", f"class={name}")
+        assert "lba=4242" in line, line
+    drive.command(f"aen {TRANSIENT_ERROR}")
+    log.wait(f"{ctrl.name}:", "transient_internal_error")
+    equal(len(log.lines(f"{ctrl.name}:")), len(ALARMING) + 1, f"the number of {log.lines()}")
+
+
+def test_log_lines_are_rate_limited() -> None:
+    module.load()
+    drive, ctrl = watched_drive("set slots=256")
+    log, start = KernelLog(), time.monotonic()
+    for _ in range(2):
+        drive.add(n=250, status_field=MEDIA)
+        ctrl.refresh()
+    for count in range(1, 41):
+        drive.add(status_field=HOST, aen=TRANSIENT_ERROR)
+        ctrl.wait(entry_count=500 + count)
+    # The kernel's usual limit is 10 lines in 5 s.
+    allowed = 10 * (1 + (time.monotonic() - start) // 5)
+    for word in "class=media", "transient_internal_error":
+        assert len(log.lines(word)) <= allowed, log.lines(word)
+    assert log.lines("class=media"), "no entry was logged"
+
+
+def test_attached_uevent_follows_the_files() -> None:
+    module.unload()
+    uevents = Uevents()
+    module.load()
+    for ctrl in pcie_controller(), FakeDrive().connect():
+        (event,) = uevents.wait(ctrl, NVME_ERROR_LOG="attached")
+        event.expect(ACTION="change", SUBSYSTEM="nvme")
+        assert os.path.exists(ctrl.error_log)
+        equal(sorted(os.listdir(f"{ctrl.path}/error_log_stats")), sorted(STATS))
+
+
+def test_entries_uevent_names_the_worst_class() -> None:
+    uevents = Uevents()
+    for worst, name in enumerate(ALARMING):
+        drive, ctrl = watched_drive()
+        for other in "host", *ALARMING[worst + 1:], name, "unknown", ALARMING[-1]:
+            drive.add(status_field=STATUS_OF[other])
+        ctrl.refresh()
+        (event,) = uevents.wait(ctrl, NVME_ERROR_LOG="entries")
+        event.expect(ACTION="change", NVME_ERROR_CLASS=name)
+
+
+def test_noise_makes_no_uevent() -> None:
+    drive, ctrl = watched_drive()
+    uevents = Uevents()
+    for name in "host", "unknown":
+        drive.add(status_field=STATUS_OF[name])
+    ctrl.refresh()
+    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
+
+
+def test_uevents_are_limited_and_the_last_is_not_dropped() -> None:
+    drive, ctrl = watched_drive()
+    uevents, start = Uevents(), time.monotonic()
+    for name in ["vendor"] * 10 + ["media"]:
+        drive.add(status_field=STATUS_OF[name])
+        ctrl.refresh()
+    wait_for(lambda: uevents.of(ctrl, NVME_ERROR_CLASS="media"), "the last uevent")
+    events = uevents.of(ctrl, NVME_ERROR_LOG="entries")
+    # Timers count in ticks, so a second can be a tick short.
+    assert len(events) <= 1.05 + time.monotonic() - start, f"too many uevents: {events}"
