@@ -35,13 +35,13 @@ demo:
 	@$(VM) -- tools/testing/demo </dev/null
 
 soak:
-	@$(VM) --monitor --timeout 0 -- tools/testing/soak </dev/null
+	@$(VM) --monitor --timeout 0 -- tools/testing/soak $(SCALE) </dev/null
 
 bench:
-	@$(VM) --timeout 7200 -- tools/testing/bench </dev/null
+	@$(VM) --timeout 7200 -- tools/testing/bench $(ROWS) </dev/null
 
 fuzz:
-	@tools/testing/fuzz/run
+	@tools/testing/fuzz/run $(FUZZ_SECONDS)
 
 help:
 	@echo 'For the kernel in KDIR (default: the running one):'

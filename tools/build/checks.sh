@@ -105,7 +105,7 @@ check_source_version() {
 check_source_tools() {
 	local tool missing=()
 
-	for tool in bc bison flex xz; do
+	for tool in bc bison flex python3 xz; do
 		command -v $tool >/dev/null || missing+=("${tool/xz/xz-utils}")
 	done
 	for tool in libelf.h:libelf-dev elfutils/libdw.h:libdw-dev openssl/bio.h:libssl-dev; do
