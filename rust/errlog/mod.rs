@@ -14,5 +14,13 @@
 )]
 
 pub mod class;
+pub mod command;
+pub mod entry;
+pub mod event;
+pub mod line;
+pub mod meaning;
+pub mod memory;
 pub mod opcode;
 pub mod status;
+pub mod time;
+pub mod trigger;

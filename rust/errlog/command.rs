@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The host's record of a command that failed.
+
+use super::opcode::Context;
+use super::status::Status;
+use core::fmt::{self, Write};
+use core::num::NonZeroU32;
+
+const FABRICS: u8 = 0x7f;
+const SET_FEATURES: u8 = 0x09;
+const HOST_MEMORY_BUFFER: u8 = 0x0d;
+
+/// A process's name, which is whatever bytes the process chose.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Comm(pub [u8; 16]);
+
+/// Escapes every byte that could end a word or a line.
+impl fmt::Display for Comm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for &byte in self.0.iter().take_while(|&&byte| byte != 0) {
+            if byte.is_ascii_alphanumeric() || b"._:/+-".contains(&byte) {
+                f.write_char(byte.into())?;
+            } else {
+                write!(f, "\\x{byte:02x}")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The process that sent a passthrough command.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Sender {
+    /// Its id in the initial PID namespace.
+    pub pid: NonZeroU32,
+    /// Its name.
+    pub comm: Comm,
+}
+
+/// A failed command, less every dword that can hold an address.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Command {
+    /// Dwords 0 to 3.
+    head: [u32; 4],
+    /// Dwords 10 to 15.
+    tail: [u32; 6],
+    /// The submission queue.
+    pub sqid: u16,
+    /// The status of its completion.
+    pub status: Status,
+    /// The command set of its namespace.
+    pub csi: Option<u8>,
+    /// Who sent it, if that was a process and is certain.
+    pub sender: Option<Sender>,
+}
+
+impl Command {
+    /// Records a submission queue entry, given as dwords in the host's byte order.
+    pub fn new(sqid: u16, dwords: [u32; 16], status: Status) -> Self {
+        let [d0, d1, d2, d3, _, _, _, _, _, _, tail @ ..] = dwords;
+        let mut command = Self {
+            head: [d0, d1, d2, d3],
+            tail,
+            sqid,
+            status,
+            csi: None,
+            sender: None,
+        };
+        if command.sets_host_memory() {
+            command.tail[3] = 0;
+            command.tail[4] = 0;
+        }
+        command
+    }
+
+    /// Whether the status is one that the host made up. The controller knows of no such failure.
+    pub const fn failed_by_host(&self) -> bool {
+        matches!(self.status.code(), 0x370..=0x37f)
+    }
+
+    /// The opcode.
+    pub const fn opcode(&self) -> u8 {
+        self.head[0] as u8
+    }
+
+    /// The command identifier.
+    pub const fn cmdid(&self) -> u16 {
+        (self.head[0] >> 16) as u16
+    }
+
+    /// The namespace. A fabrics command has none.
+    pub fn nsid(&self) -> Option<u32> {
+        (self.opcode() != FABRICS).then_some(self.head[1])
+    }
+
+    /// Dword 10.
+    pub const fn cdw10(&self) -> u32 {
+        self.tail[0]
+    }
+
+    /// The first block and the number of blocks, for a command that has them.
+    pub fn lba_range(&self) -> Option<(u64, u32)> {
+        let [low, high, length, ..] = self.tail;
+        let first = (u64::from(high) << 32) | u64::from(low);
+        self.context()
+            .has_lba_range()
+            .then_some((first, (length & 0xffff).saturating_add(1)))
+    }
+
+    /// Dword `index`, unless it holds an address.
+    pub fn dword(&self, index: u8) -> Option<u32> {
+        match usize::from(index) {
+            13 | 14 if self.sets_host_memory() => None,
+            index @ 0..=3 => self.head.get(index).copied(),
+            index => self.tail.get(index.checked_sub(10)?).copied(),
+        }
+    }
+
+    /// What selects the tables for its opcode and its status.
+    pub fn context(&self) -> Context {
+        Context {
+            sqid: self.sqid,
+            csi: self.csi,
+            opcode: Some(self.opcode()),
+            fctype: (self.opcode() == FABRICS).then_some(self.head[1] as u8),
+        }
+    }
+
+    /// The one command with an address outside its two pointers: in dwords 13 and 14.
+    fn sets_host_memory(&self) -> bool {
+        (self.sqid, self.opcode(), self.cdw10() as u8) == (0, SET_FEATURES, HOST_MEMORY_BUFFER)
+    }
+}

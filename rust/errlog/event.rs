@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! An entry together with what the host knows of it.
+
+use super::command::Command;
+use super::entry::Entry;
+use super::meaning::Meaning;
+use super::time::Utc;
+use super::trigger::{Aen, Trigger};
+
+/// A captured entry: all that one line of `error_log` says.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+pub struct Event {
+    /// When it was captured.
+    pub time: Utc,
+    /// What the controller said.
+    pub entry: Entry,
+    /// What caused the fetch.
+    pub trigger: Trigger,
+    /// The event that caused the fetch, if `trigger` is [`Trigger::Aen`].
+    pub aen: Aen,
+    /// The command behind it, if that is certain.
+    pub cause: Option<Command>,
+}
+
+impl Event {
+    /// Decodes it.
+    pub fn meaning(&self) -> Meaning {
+        Meaning::of(&self.entry, self.cause.as_ref())
+    }
+
+    /// The dword of the command that the controller objected to.
+    pub fn parm_value(&self) -> Option<u32> {
+        self.cause?.dword(self.meaning().parm?.dword)
+    }
+}

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The text of an entry: `key=value` words, with no newline.
+
+use super::entry::Entry;
+use super::event::Event;
+use super::meaning::Meaning;
+use super::trigger::Trigger;
+use core::fmt::{self, Display, Formatter};
+
+/// No line, with its newline, is longer than this.
+pub const MAX_LENGTH: usize = 1024;
+
+/// A whole line of `error_log`.
+pub struct Line<'a>(pub &'a Event);
+
+/// A line without its time, for logs that keep their own.
+pub struct Untimed<'a>(pub &'a Event);
+
+/// The keys that need nothing but the entry.
+pub struct Decoded<'a>(pub &'a Entry);
+
+/// The keys that follow `trigger`, each with a space before it.
+pub struct Cause<'a>(pub &'a Event);
+
+impl Display for Line<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "time={} {}", self.0.time, Untimed(self.0))
+    }
+}
+
+impl Display for Untimed<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write_entry(f, &self.0.entry, self.0.meaning())?;
+        write!(f, " trigger={}{}", self.0.trigger.name(), Cause(self.0))
+    }
+}
+
+impl Display for Decoded<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write_entry(f, self.0, Meaning::of(self.0, None))
+    }
+}
+
+impl Display for Cause<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if self.0.trigger == Trigger::Aen {
+            write!(f, " aen={}", self.0.aen)?;
+        }
+        let Some(command) = &self.0.cause else {
+            return Ok(());
+        };
+        write!(f, " cmd_opcode={:#04x}", command.opcode())?;
+        optional(f, "cmd_nsid", command.nsid())?;
+        match command.lba_range() {
+            Some((first, blocks)) => write!(f, " cmd_slba={first} cmd_blocks={blocks}")?,
+            None => write!(f, " cmd_cdw10={:#010x}", command.cdw10())?,
+        }
+        if let Some(value) = self.0.parm_value() {
+            write!(f, " parm_value={value:#010x}")?;
+        }
+        if let Some(sender) = &command.sender {
+            write!(f, " pid={}", sender.pid)?;
+            optional(f, "comm", Some(sender.comm).filter(|comm| comm.0[0] != 0))?;
+        }
+        Ok(())
+    }
+}
+
+fn write_entry(f: &mut Formatter<'_>, entry: &Entry, meaning: Meaning) -> fmt::Result {
+    let status = entry.status();
+    write!(
+        f,
+        "error_count={} class={} status={}",
+        entry.error_count.get(),
+        meaning.class.name(),
+        meaning.status
+    )?;
+    optional(f, "command", meaning.command)?;
+    write!(
+        f,
+        " sqid={} cmdid={:#06x} nsid={} lba={} status_field={:#06x} phase_tag={} \
+         sct={:#x} sc={:#04x} more={} dnr={}",
+        entry.sqid.get(),
+        entry.cmdid.get(),
+        entry.nsid.get(),
+        entry.lba.get(),
+        status.0,
+        u8::from(entry.phase_tag()),
+        status.sct(),
+        status.sc(),
+        u8::from(status.more()),
+        u8::from(status.dnr())
+    )?;
+    optional(f, "crd", nonzero(status.crd()))?;
+    let location = entry.parm_error_location.get();
+    write!(f, " parm_error_location={location:#06x}")?;
+    optional(f, "parm", meaning.parm)?;
+    optional(f, "vs", nonzero(entry.vs).map(Hex))?;
+    optional(f, "trtype", nonzero(entry.trtype))?;
+    optional(f, "transport", entry.transport())?;
+    let transport_info = nonzero(entry.trtype_spec_info.get());
+    optional(f, "trtype_spec_info", transport_info.map(Hex))?;
+    optional(f, "cs", nonzero(entry.cs.get()).map(Hex))?;
+    if entry.names_command() {
+        write!(
+            f,
+            " log_page_version={} csi={} opcode={:#04x}",
+            entry.log_page_version, entry.csi, entry.opcode
+        )?;
+    }
+    Ok(())
+}
+
+fn optional(f: &mut Formatter<'_>, key: &str, value: Option<impl Display>) -> fmt::Result {
+    value.map_or(Ok(()), |value| write!(f, " {key}={value}"))
+}
+
+fn nonzero<T: Default + PartialEq>(value: T) -> Option<T> {
+    (value != T::default()).then_some(value)
+}
+
+struct Hex<T>(T);
+
+impl<T: fmt::LowerHex> Display for Hex<T> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#x}", self.0)
+    }
+}
+
+/// Formats into a slice. A piece that does not fit is an error, and is left out.
+pub struct Writer<'a> {
+    bytes: &'a mut [u8],
+    written: usize,
+}
+
+impl<'a> Writer<'a> {
+    /// Starts at the beginning of `bytes`.
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        Self { bytes, written: 0 }
+    }
+
+    /// How many bytes it has written.
+    pub fn written(&self) -> usize {
+        self.written
+    }
+}
+
+impl fmt::Write for Writer<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        let end = self.written.saturating_add(text.len());
+        let room = self.bytes.get_mut(self.written..end).ok_or(fmt::Error)?;
+        room.copy_from_slice(text.as_bytes());
+        self.written = end;
+        Ok(())
+    }
+}
