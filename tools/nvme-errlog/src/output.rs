@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Entries on standard output, and messages on standard error.
+
+use crate::cli::View;
+use crate::record::Record;
+use crate::table::{Column, Table};
+use std::fmt::Display;
+use std::io::{self, Write};
+
+/// The most columns that a line for people takes.
+pub const WIDTH: usize = 100;
+
+/// Prints entries as the command line asks.
+pub struct Printer<'a> {
+    view: &'a View,
+    table: Table,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(view: &'a View, columns: &'static [Column]) -> Self {
+        Self {
+            view,
+            table: Table::new(columns),
+        }
+    }
+
+    /// Prints the selected records, and returns how many those were.
+    pub fn print(
+        &mut self,
+        out: &mut impl Write,
+        device: Option<&str>,
+        records: &[Record],
+    ) -> io::Result<usize> {
+        let selected: Vec<_> = records.iter().filter(|r| self.view.selects(r)).collect();
+        if self.view.json {
+            for record in &selected {
+                writeln!(out, "{}", record.to_json(device))?;
+            }
+        } else {
+            self.table.print(out, device, &selected)?;
+        }
+        Ok(selected.len())
+    }
+}
+
+/// Prints sentences, each from a new line, all but the first indented.
+pub fn paragraph(out: &mut impl Write, sentences: &[String]) -> io::Result<()> {
+    for (index, sentence) in sentences.iter().enumerate() {
+        let options = textwrap::Options::new(WIDTH)
+            .word_splitter(textwrap::WordSplitter::NoHyphenation)
+            .initial_indent(if index == 0 { "" } else { "  " })
+            .subsequent_indent("  ");
+        writeln!(out, "{}", textwrap::fill(sentence, options))?;
+    }
+    Ok(())
+}
+
+/// Unlike `eprintln!`, this does not panic when standard error is a closed pipe.
+pub fn warn(message: impl Display) {
+    let _ = io::stderr().write_all(format!("nvme-errlog: {message}\n").as_bytes());
+}

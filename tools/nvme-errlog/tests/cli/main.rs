@@ -1,0 +1,11 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The program as a user runs it, on a made-up sysfs. `follow` is tested in the guest.
+
+mod decode;
+mod devices;
+mod manual;
+mod metrics;
+mod show;
+mod support;
+mod verdict;
