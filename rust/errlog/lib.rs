@@ -9,3 +9,19 @@
 mod errlog;
 
 pub use errlog::*;
+
+extern crate alloc;
+
+/// Storage from the global allocator.
+pub struct Heap;
+
+impl memory::Memory for Heap {
+    type Array<T> = alloc::vec::Vec<T>;
+
+    fn array<T>(
+        length: usize,
+        fill: impl FnMut() -> T,
+    ) -> Result<Self::Array<T>, memory::NoMemory> {
+        Ok(core::iter::repeat_with(fill).take(length).collect())
+    }
+}

@@ -13,14 +13,26 @@
     clippy::unwrap_used
 )]
 
+pub mod cause;
 pub mod class;
 pub mod command;
+mod counter;
 pub mod entry;
 pub mod event;
+pub mod history;
 pub mod line;
 pub mod meaning;
 pub mod memory;
 pub mod opcode;
+mod pacing;
+pub mod readers;
+pub mod recorder;
+pub mod schedule;
+mod seen;
+pub mod stats;
 pub mod status;
+pub mod text;
+pub mod throttle;
 pub mod time;
+pub mod tracker;
 pub mod trigger;

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! How soon one fetch may follow another.
+
+use super::time::{Nanos, MILLISECOND, SECOND};
+
+/// The pause that fetches which bring nothing slow down to.
+const BARREN_PAUSE: Nanos = 100 * MILLISECOND;
+
+/// So many fetches in a row may bring nothing before they are slowed.
+const FREE_BARREN: u32 = 2;
+
+/// The most failures to let gather, which leaves their inbox room for those during the fetch.
+const MAX_BATCH: u32 = 32;
+
+/// Allows `BURST` fetches at once, and then one every `INTERVAL`.
+#[derive(Default)]
+struct Budget<const INTERVAL: Nanos, const BURST: u64> {
+    /// When all that was spent will have been earned back.
+    full_at: Nanos,
+}
+
+impl<const INTERVAL: Nanos, const BURST: u64> Budget<INTERVAL, BURST> {
+    const SPAN: Nanos = INTERVAL * BURST;
+
+    fn allows_at(&self) -> Nanos {
+        let next = self.full_at.saturating_add(INTERVAL);
+        next.saturating_sub(Self::SPAN)
+    }
+
+    /// An urgent fetch may exceed the budget, but runs up no debt.
+    fn spend(&mut self, now: Nanos) {
+        let full_at = self.full_at.max(now).saturating_add(INTERVAL);
+        self.full_at = full_at.min(now.saturating_add(Self::SPAN));
+    }
+}
+
+/// What the recent fetches say about the next.
+#[derive(Default)]
+pub(super) struct Pace {
+    events: Budget<{ 10 * MILLISECOND }, 32>,
+    failures: Budget<{ 25 * MILLISECOND }, 4>,
+    /// How many entries may gather before they must be fetched: a quarter of the log.
+    batch: u32,
+    /// Fetches in a row that brought nothing.
+    barren: u32,
+    started: Nanos,
+    ended: Nanos,
+    /// When a batch will have gathered, at the rate that the last fetch saw.
+    batch_ready: Nanos,
+}
+
+impl Pace {
+    /// When the last fetch ended.
+    pub(super) fn ended(&self) -> Nanos {
+        self.ended
+    }
+
+    /// The earliest time for a fetch after an event.
+    pub(super) fn for_event(&self) -> Nanos {
+        let allowed = self.events.allows_at().min(self.batch_ready);
+        allowed.max(self.after_barren())
+    }
+
+    /// The earliest time for a fetch after `count` failed commands.
+    pub(super) fn for_failures(&self, count: u32) -> Nanos {
+        match count >= self.batch {
+            true => self.after_barren(),
+            false => self.after_barren().max(self.failures.allows_at()),
+        }
+    }
+
+    /// Notes a fetch of `slots` slots that found `news` entries in sequence.
+    pub(super) fn fetched(&mut self, started: Nanos, now: Nanos, slots: u32, news: u32) {
+        self.batch = (slots / 4).clamp(1, MAX_BATCH);
+        let was_quiet = started.saturating_sub(self.ended) >= SECOND;
+        self.barren = match news {
+            0 if was_quiet => 1,
+            0 => self.barren.saturating_add(1),
+            _ => 0,
+        };
+        let to_fill = started
+            .saturating_sub(self.started)
+            .saturating_mul(self.batch.into())
+            .checked_div(news.into())
+            .unwrap_or(Nanos::MAX);
+        // However fast events come, the admin queue is left alone half of the time.
+        let rested = now.saturating_add(now.saturating_sub(started));
+        self.batch_ready = started.saturating_add(to_fill).max(rested);
+        (self.started, self.ended) = (started, now);
+    }
+
+    /// Charges a fetch to the budgets of its causes.
+    pub(super) fn charge(&mut self, now: Nanos, for_event: bool, for_failures: bool) {
+        if for_event {
+            self.events.spend(now);
+        }
+        if for_failures {
+            self.failures.spend(now);
+        }
+    }
+
+    /// Notes a fetch that failed.
+    pub(super) fn failed(&mut self, now: Nanos) {
+        self.ended = now;
+    }
+
+    /// The pause is a quarter of the longest at first, and then doubles.
+    fn after_barren(&self) -> Nanos {
+        let pause = match self.barren.saturating_sub(FREE_BARREN) {
+            0 => return 0,
+            1 => BARREN_PAUSE / 4,
+            2 => BARREN_PAUSE / 2,
+            _ => BARREN_PAUSE,
+        };
+        self.ended.saturating_add(pause)
+    }
+}

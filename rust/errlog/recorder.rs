@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! From pages and failed commands to events.
+
+use super::cause::{Causes, Inbox};
+use super::event::Event;
+use super::memory::{Memory, NoMemory};
+use super::schedule::Fetch;
+use super::time::Utc;
+use super::tracker::{News, Tracker};
+
+/// All that is carried from one fetch of a controller's log to the next.
+pub struct Recorder<M: Memory> {
+    tracker: Tracker<M>,
+    /// `None` until a command has failed.
+    causes: Option<Causes<M>>,
+}
+
+impl<M: Memory> Default for Recorder<M> {
+    fn default() -> Self {
+        Self {
+            tracker: Tracker::default(),
+            causes: None,
+        }
+    }
+}
+
+impl<M: Memory> Recorder<M> {
+    /// Takes the storage to hold failed commands, which emptying an inbox never does.
+    pub fn expect_failures(&mut self) -> Result<(), NoMemory> {
+        if self.causes.is_none() {
+            self.causes = Some(Causes::new()?);
+        }
+        Ok(())
+    }
+
+    /// Empties `inbox` just before a fetch is sent.
+    pub fn before_fetch(&mut self, inbox: &mut Inbox<M>) {
+        if let Some(causes) = &mut self.causes {
+            causes.before_fetch(inbox);
+        }
+    }
+
+    /// Empties `inbox` just after a fetch has succeeded.
+    pub fn after_fetch(&mut self, inbox: &mut Inbox<M>) {
+        if let Some(causes) = &mut self.causes {
+            causes.after_fetch(inbox);
+        }
+    }
+
+    /// Passes each new entry of `page` to `report`, oldest first.
+    pub fn record(
+        &mut self,
+        fetch: &Fetch,
+        page: &[u8],
+        time: Utc,
+        mut report: impl FnMut(Event),
+    ) -> Result<News, NoMemory> {
+        if fetch.follows_reset() {
+            self.tracker.reset();
+        }
+        let news = self.tracker.update(page)?;
+        if let Some(causes) = &mut self.causes {
+            causes.align(news.entries(page), news.is_first);
+        }
+        for (slot, entry) in news.entries(page) {
+            let causes = self.causes.as_mut();
+            report(Event {
+                time,
+                entry,
+                trigger: fetch.trigger,
+                aen: fetch.aen,
+                cause: causes.and_then(|causes| causes.name(slot, &entry)),
+            });
+        }
+        if let Some(causes) = &mut self.causes {
+            causes.settle();
+        }
+        Ok(news)
+    }
+}
