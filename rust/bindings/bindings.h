@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* All that Rust sees of C. bindgen.flags picks from it. */
+#ifndef NVME_ERROR_LOG_BINDINGS_H
+#define NVME_ERROR_LOG_BINDINGS_H
+
+#include <linux/blk-mq.h>
+#include <linux/cdev.h>
+#include <linux/cpu.h>
+#include <linux/device.h>
+#include <linux/hrtimer.h>
+#include <linux/module.h>
+#include <linux/nvme.h>
+#include <linux/sched.h>
+#include <linux/sysfs.h>
+#include <linux/tracepoint.h>
+#include <linux/wait.h>
+#include <linux/workqueue.h>
+
+#include NVME_CORE_H
+
+#include "helpers.h"
+#include "params.h"
+#include "trace.h"
+
+/* Macros that bindgen cannot evaluate. */
+enum {
+	NEL_REQ_OP_MASK = (__force u32)REQ_OP_MASK,
+	NEL_PAGE_SIZE = PAGE_SIZE,
+};
+
+#endif

@@ -1,0 +1,10 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# Every kernel interface that differs between the supported versions. Each is
+# found by looking for it, so backports work too. helpers.c hides them from Rust.
+
+# $(call probe,HEADER,TEXT,NAME): defines NAME if the header has that text.
+probe = $(shell grep -s -q '$(2)' $(srctree)/include/linux/$(1) && echo -D$(3))
+
+compat-flags := $(call probe,hrtimer.h,hrtimer_setup,HAVE_HRTIMER_SETUP)
+compat-flags += $(call probe,blk-mq.h,blk_rq_map_kern.struct request_queue,HAVE_MAP_KERN_QUEUE)

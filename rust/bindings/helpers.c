@@ -1,0 +1,136 @@
+// SPDX-License-Identifier: GPL-2.0
+
+#include <linux/sched/mm.h>
+#include <linux/tracepoint.h>
+
+#include "helpers.h"
+
+void nel_raw_spin_lock_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key)
+{
+	raw_spin_lock_init(lock);
+	lockdep_set_class_and_name(lock, key, name);
+}
+
+unsigned long nel_raw_spin_lock_irqsave(raw_spinlock_t *lock)
+{
+	unsigned long flags;
+
+	raw_spin_lock_irqsave(lock, flags);
+	return flags;
+}
+
+void nel_raw_spin_unlock_irqrestore(raw_spinlock_t *lock, unsigned long flags)
+{
+	raw_spin_unlock_irqrestore(lock, flags);
+}
+
+void nel_spin_lock(spinlock_t *lock)
+{
+	spin_lock(lock);
+}
+
+void nel_spin_unlock(spinlock_t *lock)
+{
+	spin_unlock(lock);
+}
+
+void nel_spin_lock_irq(spinlock_t *lock)
+{
+	spin_lock_irq(lock);
+}
+
+void nel_spin_unlock_irq(spinlock_t *lock)
+{
+	spin_unlock_irq(lock);
+}
+
+u64 nel_ktime_get_ns(void)
+{
+	return ktime_get_ns();
+}
+
+u64 nel_ktime_get_real_ns(void)
+{
+	return ktime_get_real_ns();
+}
+
+unsigned int nel_jiffies_to_msecs(unsigned int ticks)
+{
+	return jiffies_to_msecs(ticks);
+}
+
+void nel_hrtimer_setup(struct hrtimer *timer, nel_expired_t expired)
+{
+#ifdef HAVE_HRTIMER_SETUP
+	hrtimer_setup(timer, expired, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+#else
+	hrtimer_init(timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
+	timer->function = expired;
+#endif
+}
+
+struct workqueue_struct *nel_alloc_workqueue(unsigned int flags)
+{
+	return alloc_workqueue(KBUILD_MODNAME, flags, WQ_MAX_ACTIVE);
+}
+
+void nel_flush_workqueue(struct workqueue_struct *queue)
+{
+	flush_workqueue(queue);
+}
+
+void nel_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key)
+{
+	__INIT_WORK_KEY(work, run, 0, key);
+}
+
+void nel_queue_work(struct workqueue_struct *queue, struct work_struct *work)
+{
+	queue_work(queue, work);
+}
+
+unsigned int nel_memalloc_noio_save(void)
+{
+	return memalloc_noio_save();
+}
+
+void nel_memalloc_noio_restore(unsigned int flags)
+{
+	memalloc_noio_restore(flags);
+}
+
+void nel_init_device_attr(struct device_attribute *attr, nel_show_t show, nel_store_t store)
+{
+	sysfs_attr_init(&attr->attr);
+	attr->show = show;
+	attr->store = store;
+}
+
+void nel_init_bin_attr(struct bin_attribute *attr)
+{
+	sysfs_bin_attr_init(attr);
+}
+
+void nel_set_group_attrs(struct attribute_group *group, struct attribute **attrs)
+{
+	group->attrs = attrs;
+}
+
+struct tracepoint *nel_module_tracepoint(struct module *mod, unsigned int index)
+{
+	return tracepoint_ptr_deref(&mod->tracepoints_ptrs[index]);
+}
+
+void nel_tracepoint_synchronize_unregister(void)
+{
+	tracepoint_synchronize_unregister();
+}
+
+int nel_blk_rq_map_kern(struct request *rq, void *buffer, unsigned int length)
+{
+#ifdef HAVE_MAP_KERN_QUEUE
+	return blk_rq_map_kern(rq->q, rq, buffer, length, GFP_KERNEL);
+#else
+	return blk_rq_map_kern(rq, buffer, length, GFP_KERNEL);
+#endif
+}

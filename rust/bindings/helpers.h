@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The kernel's macros and inline functions, as functions that Rust can call. */
+#ifndef NVME_ERROR_LOG_HELPERS_H
+#define NVME_ERROR_LOG_HELPERS_H
+
+#include <linux/blk-mq.h>
+#include <linux/device.h>
+#include <linux/hrtimer.h>
+#include <linux/module.h>
+
+typedef ssize_t (*nel_show_t)(struct device *, struct device_attribute *, char *);
+typedef ssize_t (*nel_store_t)(struct device *, struct device_attribute *, const char *, size_t);
+typedef enum hrtimer_restart (*nel_expired_t)(struct hrtimer *);
+
+void nel_raw_spin_lock_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key);
+unsigned long nel_raw_spin_lock_irqsave(raw_spinlock_t *lock);
+void nel_raw_spin_unlock_irqrestore(raw_spinlock_t *lock, unsigned long flags);
+void nel_spin_lock(spinlock_t *lock);
+void nel_spin_unlock(spinlock_t *lock);
+void nel_spin_lock_irq(spinlock_t *lock);
+void nel_spin_unlock_irq(spinlock_t *lock);
+
+u64 nel_ktime_get_ns(void);
+u64 nel_ktime_get_real_ns(void);
+unsigned int nel_jiffies_to_msecs(unsigned int ticks);
+void nel_hrtimer_setup(struct hrtimer *timer, nel_expired_t expired);
+
+struct workqueue_struct *nel_alloc_workqueue(unsigned int flags);
+void nel_flush_workqueue(struct workqueue_struct *queue);
+void nel_init_work(struct work_struct *work, work_func_t run, struct lock_class_key *key);
+void nel_queue_work(struct workqueue_struct *queue, struct work_struct *work);
+unsigned int nel_memalloc_noio_save(void);
+void nel_memalloc_noio_restore(unsigned int flags);
+
+void nel_init_device_attr(struct device_attribute *attr, nel_show_t show, nel_store_t store);
+void nel_init_bin_attr(struct bin_attribute *attr);
+void nel_set_group_attrs(struct attribute_group *group, struct attribute **attrs);
+
+struct tracepoint *nel_module_tracepoint(struct module *mod, unsigned int index);
+void nel_tracepoint_synchronize_unregister(void);
+
+int nel_blk_rq_map_kern(struct request *rq, void *buffer, unsigned int length);
+
+#endif

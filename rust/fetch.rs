@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One fetch: from the command to every output.
+
+use crate::errlog::class::Class;
+use crate::errlog::entry::SIZE;
+use crate::errlog::memory::NoMemory;
+use crate::errlog::recorder::Recorder;
+use crate::errlog::schedule::{Failure, Fetch, Harvest};
+use crate::errlog::stats::Tally;
+use crate::errlog::throttle::LogLimit;
+use crate::host::{self, trace, Kernel, Link, Page};
+use crate::monitor::{Answer, Monitor, Signals};
+use crate::store::Intake;
+use crate::{printk, sysfs};
+use kernel::prelude::*;
+
+/// What the fetch job keeps between its runs.
+pub(crate) struct Fetcher {
+    recorder: Recorder<Kernel>,
+    /// ELPE + 1. New firmware can change it, so it is asked again after a reset.
+    slots: Option<usize>,
+    pcie_max_entries: usize,
+    entry_lines: LogLimit,
+}
+
+/// What a page has added. Until this is dropped, no reader sees its entries.
+struct Catch<'a> {
+    intake: Intake<'a>,
+    harvest: Harvest,
+    entries: Tally,
+    lost: u64,
+}
+
+impl Fetcher {
+    pub(crate) fn new(pcie_max_entries: usize) -> Self {
+        Self {
+            recorder: Recorder::default(),
+            slots: None,
+            pcie_max_entries,
+            entry_lines: LogLimit::default(),
+        }
+    }
+
+    /// Fetches, if that is due.
+    pub(crate) fn run(&mut self, monitor: &Monitor, link: &Link) -> Option<Answer> {
+        let fetch = monitor.signals.with(|signals| {
+            let fetch = signals.schedule.begin(host::now());
+            signals.armed = None;
+            signals.arm(link);
+            fetch
+        })?;
+        let id = link.controller.id();
+        let slots = self.prepare(&fetch, monitor, link);
+        let page = slots.and_then(|slots| link.controller.read_error_log(slots));
+        let was_sent = slots.is_ok() && !matches!(page, Err(Failure::NotLive | Failure::Host(_)));
+        let has_failed = page.is_err();
+        let catch = page.and_then(|page| Ok(self.take_in(&fetch, page, monitor, id)?));
+
+        let now = host::now();
+        let result = catch.as_ref().map(|catch| catch.harvest).map_err(|&e| e);
+        let new_entries = catch.as_ref().map_or(0, |catch| catch.entries.total());
+        if was_sent {
+            let status = result.map_or_else(trace_status, |_| 0);
+            let duration = now.saturating_sub(fetch.started);
+            trace::fetch(id, fetch.trigger, status, new_entries as u32, duration);
+        }
+        let gave_up = monitor.signals.with(|signals| {
+            signals.stats.slots = self.slots.map_or(signals.stats.slots, |slots| slots as u32);
+            signals.stats.fetches.add(was_sent.into());
+            signals
+                .stats
+                .fetch_errors
+                .add((was_sent && has_failed).into());
+            if let Ok(catch) = &catch {
+                catch.count(signals, link);
+            }
+            let gave_up = signals.schedule.end(&fetch, now, result);
+            signals.arm(link);
+            gave_up
+        });
+        drop(catch);
+
+        if new_entries > 0 {
+            link.controller.notify(sysfs::ERROR_LOG);
+        }
+        if let (Some(state), Err(failure)) = (gave_up, result) {
+            printk::gave_up(id, state, failure);
+        }
+        Some((fetch.number, result.map(drop).map_err(errno)))
+    }
+
+    /// Does all that comes before the command, and returns how many entries to ask for.
+    fn prepare(&mut self, fetch: &Fetch, monitor: &Monitor, link: &Link) -> Result<usize, Failure> {
+        let controller = &link.controller;
+        if !controller.is_live() {
+            return Err(Failure::NotLive);
+        } else if controller.is_discovery() {
+            return Err(Failure::NoLog);
+        }
+        let known = self.slots.take().filter(|_| !fetch.follows_reset());
+        let slots = known.map_or_else(|| controller.read_slots(), Ok)?;
+        self.slots = Some(slots);
+
+        self.expect_failures(monitor)?;
+        let collect = |signals: &mut Signals| self.recorder.before_fetch(&mut signals.inbox);
+        monitor.signals.with(collect);
+
+        let slots = slots.min(controller.max_transfer() / SIZE);
+        Ok(match controller.is_fabrics() {
+            true => slots,
+            false => slots.min(self.pcie_max_entries),
+        })
+    }
+
+    /// Stores, traces and logs the new entries. If it fails, they will be new on the next page.
+    fn take_in<'a>(
+        &mut self,
+        fetch: &Fetch,
+        page: Page,
+        monitor: &'a Monitor,
+        id: i32,
+    ) -> Result<Catch<'a>, NoMemory> {
+        self.expect_failures(monitor)?;
+        let collect = |signals: &mut Signals| self.recorder.after_fetch(&mut signals.inbox);
+        monitor.signals.with(collect);
+
+        let (mut intake, page) = monitor.store.intake(page)?;
+        let (mut entries, now) = (Tally::default(), host::now());
+        let news = self
+            .recorder
+            .record(fetch, page.bytes(), host::wall_clock(), |event| {
+                let class = event.meaning().class;
+                entries.add(class, 1);
+                trace::entry(id, &event);
+                if let Some(withheld) = class
+                    .is_fault()
+                    .then(|| self.entry_lines.admit(now))
+                    .flatten()
+                {
+                    printk::entry(id, &event, withheld);
+                }
+                intake.push(event);
+            })?;
+        if news.lost > 0 {
+            trace::lost(id, news.lost);
+        }
+        let harvest = Harvest {
+            slots: (page.bytes().len() / SIZE) as u32,
+            in_sequence: news.in_sequence,
+        };
+        intake.keep(page);
+        Ok(Catch {
+            intake,
+            harvest,
+            entries,
+            lost: news.lost,
+        })
+    }
+
+    fn expect_failures(&mut self, monitor: &Monitor) -> Result<(), NoMemory> {
+        match monitor.signals.with(|signals| signals.inbox.is_empty()) {
+            true => Ok(()),
+            false => self.recorder.expect_failures(),
+        }
+    }
+}
+
+impl Catch<'_> {
+    fn count(&self, signals: &mut Signals, link: &Link) {
+        let was_waiting = signals.announcements.due().is_some();
+        for class in Class::ALL {
+            let count = self.entries.of(class);
+            signals.stats.entries.add(class, count);
+            if count > 0 {
+                signals.announcements.note(class);
+            }
+        }
+        signals.stats.lost.add(self.lost);
+        signals.stats.evicted = self.intake.evicted();
+        if !was_waiting {
+            signals.arm_announcement(link);
+        }
+    }
+}
+
+impl From<NoMemory> for Failure {
+    fn from(_: NoMemory) -> Self {
+        ENOMEM.into()
+    }
+}
+
+/// What a write to `error_log_refresh` fails with.
+fn errno(failure: Failure) -> Error {
+    match failure {
+        _ if failure.is_rejection() => host::error(host::EOPNOTSUPP),
+        Failure::NotLive => EAGAIN,
+        Failure::TimedOut => host::error(host::ETIMEDOUT),
+        Failure::Host(errno) => host::error(errno.unsigned_abs()),
+        Failure::NoLog | Failure::Status(_) => EIO,
+    }
+}
+
+fn trace_status(failure: Failure) -> i32 {
+    match failure {
+        Failure::Status(status) => status.0.into(),
+        _ => errno(failure).to_errno(),
+    }
+}

@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Running a function in process context, now or at a given time.
+
+use super::bindings;
+use super::lock::LockClass;
+use crate::errlog::time::Nanos;
+use core::ffi::c_void;
+use core::mem::offset_of;
+use core::ptr::NonNull;
+use kernel::prelude::*;
+use kernel::types::Opaque;
+
+/// The module's own workqueue.
+///
+/// # Invariants
+///
+/// The pointer is to a workqueue that this value owns.
+pub(super) struct Workqueue(NonNull<bindings::workqueue_struct>);
+
+// SAFETY: Workqueues do their own locking, and belong to no thread.
+unsafe impl Send for Workqueue {}
+
+// SAFETY: As for `Send`.
+unsafe impl Sync for Workqueue {}
+
+impl Workqueue {
+    pub(super) fn new() -> Result<Self> {
+        // Freezable: a suspended controller can still look live, and must get no command.
+        // With a rescuer: the core's own reclaim queues wait for this one when a controller goes.
+        // High priority: a log wraps within milliseconds.
+        let flags = bindings::WQ_UNBOUND
+            | bindings::WQ_FREEZABLE
+            | bindings::WQ_MEM_RECLAIM
+            | bindings::WQ_HIGHPRI;
+        // SAFETY: It has no preconditions.
+        let queue = unsafe { bindings::nel_alloc_workqueue(flags) };
+        // INVARIANT: The queue is new.
+        NonNull::new(queue).map(Self).ok_or(ENOMEM)
+    }
+
+    /// Waits for all that is queued or running.
+    pub(super) fn flush(&self) {
+        // SAFETY: By the invariant, the queue is valid.
+        unsafe { bindings::nel_flush_workqueue(self.0.as_ptr()) };
+    }
+}
+
+impl Drop for Workqueue {
+    fn drop(&mut self) {
+        // SAFETY: By the invariant it is ours, and `Work::new` requires its items to be gone.
+        unsafe { bindings::destroy_workqueue(self.0.as_ptr()) };
+    }
+}
+
+/// The timer is of high resolution because a jiffy is long enough for a log to wrap.
+struct Item {
+    work: Opaque<bindings::work_struct>,
+    timer: Opaque<bindings::hrtimer>,
+    queue: *mut bindings::workqueue_struct,
+    function: unsafe fn(*mut c_void),
+    argument: *mut c_void,
+}
+
+/// A work item. It never runs twice at once.
+///
+/// # Invariants
+///
+/// `work` and `timer` are initialised, and `queue` is valid. Until [`Work::stop`] has returned,
+/// `function` may be called with `argument`.
+pub(super) struct Work(Pin<KBox<Item>>);
+
+// SAFETY: Work items and timers do their own locking, and the other fields never change.
+unsafe impl Send for Work {}
+
+// SAFETY: As for `Send`.
+unsafe impl Sync for Work {}
+
+impl Work {
+    /// # Safety
+    ///
+    /// `queue` must outlive the result. It must be safe to call `function(argument)` on any thread
+    /// from the first [`Work::run_at`] until the result is stopped or dropped.
+    pub(super) unsafe fn new(
+        queue: &Workqueue,
+        class: &'static LockClass,
+        function: unsafe fn(*mut c_void),
+        argument: *mut c_void,
+    ) -> Result<Self> {
+        let item = Item {
+            work: Opaque::uninit(),
+            timer: Opaque::uninit(),
+            queue: queue.0.as_ptr(),
+            function,
+            argument,
+        };
+        let item: Pin<KBox<Item>> = KBox::new(item, GFP_KERNEL)?.into();
+        // SAFETY: Both are valid for writes and pinned, and the key is static.
+        unsafe {
+            bindings::nel_init_work(item.work.get(), Some(run), class.key());
+            bindings::nel_hrtimer_setup(item.timer.get(), Some(expired));
+        }
+        // INVARIANT: They have just been initialised, and the caller promises the rest.
+        Ok(Self(item))
+    }
+
+    /// Runs it at `time` on the monotonic clock, in place of any later run that was asked for.
+    /// It may also run earlier than asked. This can be called in any context.
+    pub(super) fn run_at(&self, time: Nanos) {
+        let Some(delay) = time.checked_sub(super::now()) else {
+            // SAFETY: By the invariants, both are valid.
+            return unsafe { bindings::nel_queue_work(self.0.queue, self.0.work.get()) };
+        };
+        let time = time.try_into().unwrap_or(i64::MAX);
+        let mode = bindings::HRTIMER_MODE_ABS;
+        // SAFETY: By the invariants, the timer is initialised. `drop` cancels it.
+        unsafe { bindings::hrtimer_start_range_ns(self.0.timer.get(), time, delay / 64, mode) };
+    }
+
+    /// Waits for a run that has begun, and prevents all later ones.
+    pub(super) fn stop(&self) {
+        // SAFETY: By the invariants, the work item is initialised.
+        unsafe { bindings::disable_work_sync(self.0.work.get()) };
+    }
+}
+
+impl Drop for Work {
+    fn drop(&mut self) {
+        self.stop();
+        // SAFETY: By the invariants, the timer is initialised.
+        unsafe { bindings::hrtimer_cancel(self.0.timer.get()) };
+    }
+}
+
+/// # Safety
+///
+/// `work` must be that of a [`Work`].
+unsafe extern "C" fn run(work: *mut bindings::work_struct) {
+    // SAFETY: It is that field of an `Item`, which is not freed before this has returned.
+    let item = unsafe { &*work.byte_sub(offset_of!(Item, work)).cast::<Item>() };
+    // Removal of a controller waits for this, so it must not wait for I/O to that controller.
+    // SAFETY: It has no preconditions.
+    let flags = unsafe { bindings::nel_memalloc_noio_save() };
+    // SAFETY: By the invariants of `Work`; `stop` has not returned while this runs.
+    unsafe { (item.function)(item.argument) };
+    // SAFETY: `flags` came from the matching call above.
+    unsafe { bindings::nel_memalloc_noio_restore(flags) };
+}
+
+/// # Safety
+///
+/// `timer` must be that of a [`Work`].
+unsafe extern "C" fn expired(timer: *mut bindings::hrtimer) -> bindings::hrtimer_restart {
+    // SAFETY: It is that field of an `Item`, which is not freed before this has returned.
+    let item = unsafe { &*timer.byte_sub(offset_of!(Item, timer)).cast::<Item>() };
+    // SAFETY: By the invariants of `Work`, both are valid.
+    unsafe { bindings::nel_queue_work(item.queue, item.work.get()) };
+    bindings::hrtimer_restart::HRTIMER_NORESTART
+}

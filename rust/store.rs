@@ -1,0 +1,162 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What one controller's two long files are made of, and who is reading them.
+
+use crate::errlog::entry;
+use crate::errlog::event::Event;
+use crate::errlog::history::History;
+use crate::errlog::memory::NoMemory;
+use crate::errlog::readers::{ReadError, Readers, Source};
+use crate::errlog::text::Text;
+use crate::host::{self, Kernel, Link, Page};
+use crate::sysfs;
+use kernel::prelude::*;
+use kernel::sync::lock::{mutex::MutexBackend, Guard};
+use kernel::sync::{new_mutex, Arc, Mutex};
+
+/// A page as the controller gave it. A healthy controller's is all zeros, and takes no memory.
+#[derive(Clone, Default)]
+pub(crate) struct RawPage {
+    data: Option<Arc<Page>>,
+    length: usize,
+}
+
+impl RawPage {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        static ZEROS: [u8; entry::MAX_SLOTS * entry::SIZE] = [0; entry::MAX_SLOTS * entry::SIZE];
+        let bytes = self.data.as_deref().map_or(ZEROS.as_slice(), Page::bytes);
+        bytes.get(..self.length).unwrap_or_default()
+    }
+}
+
+struct Content {
+    history: History<Kernel>,
+    page: RawPage,
+    pages: u64,
+}
+
+/// Readers format outside the lock on the content, and so keep a fetch waiting for one copy at most.
+#[pin_data]
+pub(crate) struct Store {
+    #[pin]
+    content: Mutex<Content>,
+    #[pin]
+    text_readers: Mutex<Readers<Text<Kernel>, Kernel>>,
+    #[pin]
+    raw_readers: Mutex<Readers<RawPage, Kernel>>,
+}
+
+impl Store {
+    pub(crate) fn new(history: u32) -> impl PinInit<Self> {
+        pin_init!(Self {
+            content <- new_mutex!(Content {
+                history: History::new(history),
+                page: RawPage::default(),
+                pages: 0,
+            }),
+            text_readers <- new_mutex!(Readers::default()),
+            raw_readers <- new_mutex!(Readers::default()),
+        })
+    }
+
+    /// Locks readers out, with all the memory taken that `page` and its entries can need.
+    pub(crate) fn intake(&self, page: Page) -> Result<(Intake<'_>, RawPage), NoMemory> {
+        let (length, used) = (page.bytes().len(), entry::entries(page.bytes()).count());
+        let has_data = used > 0 || page.bytes().iter().any(|&byte| byte != 0);
+        let data = has_data.then(|| Arc::new(page, GFP_KERNEL)).transpose();
+        let data = data.map_err(|_| NoMemory)?;
+        let mut content = self.content.lock();
+        content.history.reserve(used)?;
+        Ok((Intake(content), RawPage { data, length }))
+    }
+
+    /// Reads `error_log`.
+    pub(crate) fn read_text(
+        &self,
+        link: &Link,
+        file: u64,
+        offset: u64,
+        out: &mut [u8],
+    ) -> Result<usize> {
+        let source = TextSource(self, link);
+        Ok(self.text_readers.lock().read(&source, file, offset, out)?)
+    }
+
+    /// Reads `error_log_raw`.
+    pub(crate) fn read_raw(&self, file: u64, offset: u64, out: &mut [u8]) -> Result<usize> {
+        Ok(self
+            .raw_readers
+            .lock()
+            .read(&RawSource(self), file, offset, out)?)
+    }
+}
+
+/// The right to add to a store.
+pub(crate) struct Intake<'a>(Guard<'a, Content, MutexBackend>);
+
+impl Intake<'_> {
+    pub(crate) fn push(&mut self, event: Event) {
+        self.0.history.push(event);
+    }
+
+    pub(crate) fn keep(&mut self, page: RawPage) {
+        self.0.page = page;
+        self.0.pages = self.0.pages.saturating_add(1);
+    }
+
+    pub(crate) fn evicted(&self) -> u64 {
+        self.0.history.evicted()
+    }
+}
+
+struct TextSource<'a>(&'a Store, &'a Link);
+
+impl Source for TextSource<'_> {
+    type View = Text<Kernel>;
+
+    fn version(&self) -> u64 {
+        self.0.content.lock().history.captured()
+    }
+
+    fn view(&self) -> Result<Self::View, NoMemory> {
+        let cursor = self.0.content.lock().history.cursor();
+        Text::new(cursor)
+    }
+
+    fn bytes<'a>(&self, text: &'a mut Self::View, offset: u64) -> Option<&'a [u8]> {
+        text.bytes(offset, |cursor| self.0.content.lock().history.next(cursor))
+    }
+
+    /// sysfs takes every read as having seen all changes, so this reader's `poll()` would sleep.
+    fn ended_behind(&self) {
+        self.1.controller.notify(sysfs::ERROR_LOG);
+    }
+}
+
+struct RawSource<'a>(&'a Store);
+
+impl Source for RawSource<'_> {
+    type View = RawPage;
+
+    fn version(&self) -> u64 {
+        self.0.content.lock().pages
+    }
+
+    fn view(&self) -> Result<RawPage, NoMemory> {
+        Ok(self.0.content.lock().page.clone())
+    }
+
+    fn bytes<'a>(&self, page: &'a mut RawPage, offset: u64) -> Option<&'a [u8]> {
+        let offset = offset.try_into().unwrap_or(usize::MAX);
+        Some(page.bytes().get(offset..).unwrap_or_default())
+    }
+}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::NoMemory => ENOMEM,
+            ReadError::Stale => host::error(host::ESTALE),
+        }
+    }
+}
