@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What the module takes when idle, for each controller, and with many of them."""
+
+import time
+from statistics import median
+
+from harness import module
+from harness.check import equal
+from harness.cleanup import defer, scope
+from harness.controller import Controller
+from harness.fake_drive import watched_drive
+from harness.bursts import reject
+from harness.memory import kernel_memory
+from harness.nvmet import Target, watched_target
+from harness.system import open_fd, read, write
+from harness.tracing import TRACEFS, Trace
+
+from .arrival import Arrivals
+from .figures import at_most, none, show, spread, timed
+
+ROUNDS = 3
+HISTORY = 512
+MEMORY_CONTROLLERS = 50
+FLEETS = (10, 100, 500)
+# The most that a cost may grow, and still be called constant.
+CONSTANT = 1.25
+
+
+def idle_minute() -> None:
+    """60 s with a PCIe, a TCP and a loop controller, each of the last two after an error"""
+    drive, ctrl = watched_drive()
+    for each in (ctrl, watched_target()):
+        reject(open_fd(each.char_device()), 1)
+        each.wait_entries(1)
+    # Time for any fetch that follows up an error.
+    time.sleep(2)
+    trace = Trace("workqueue")
+    write(f"{TRACEFS}/events/timer/enable", 1)
+    defer(lambda: write(f"{TRACEFS}/events/timer/enable", 0))
+
+    def wake_ups() -> int:
+        stats = "".join(read(f"{TRACEFS}/per_cpu/cpu{cpu}/stats") for cpu in (0, 1))
+        equal(stats.count("\noverrun: 0\n"), 2, "trace buffers that lost nothing")
+        return sum(f"[{module.NAME}]" in line for line in trace.lines())
+
+    drive.journal()
+    time.sleep(60)
+    none("commands to the TCP controller", len(drive.journal()))
+    none("work items and timers of the module", wake_ups())
+    ctrl.refresh()
+    assert drive.journal() and wake_ups(), "a refresh went unnoticed"
+
+
+def connect_more(target: Target, fleet: list[Controller], size: int) -> None:
+    fleet += [target.connect(queue_size=16) for _ in range(size - len(fleet))]
+
+
+def load_and_attach(fleet: list[Controller]) -> None:
+    module.load()
+    for ctrl in fleet:
+        ctrl.wait_attached()
+
+
+def fail_on(ctrl: Controller, count: int) -> None:
+    """Through the controller's own device, as the namespace's may choose another path."""
+    with scope():
+        reject(open_fd(ctrl.device), count)
+
+
+def freed_by_unload(fleet: list[Controller], errors: int) -> float:
+    """In KiB."""
+    load_and_attach(fleet)
+    for ctrl in fleet:
+        while (missing := errors - ctrl.stat("entry_count")) > 0:
+            fail_on(ctrl, missing)
+            ctrl.refresh()
+    loaded = sum(kernel_memory().values())
+    module.unload()
+    return (loaded - sum(kernel_memory().values())) / 1024
+
+
+def memory() -> None:
+    """kernel memory for each of 50 nvmet controllers"""
+    alone = median(freed_by_unload([], 0) for _ in range(ROUNDS))
+    show("the module with one PCIe controller", f"{alone:.0f} KiB")
+    fleet: list[Controller] = []
+    connect_more(Target(), fleet, MEMORY_CONTROLLERS)
+    fleet[-1].char_device()
+    for what, errors, limit in (("no error yet", 0, 16), ("a full history", HISTORY, 192)):
+        each = [(freed_by_unload(fleet, errors) - alone) / len(fleet) for _ in range(ROUNDS)]
+        at_most(what, each, limit, " KiB")
+
+
+def error_to_entry(fleet: list[Controller]) -> float:
+    """The median milliseconds from sending a lone failing command to its entry."""
+    samples = []
+    with scope():
+        chosen = [(open_fd(ctrl.device), Arrivals(ctrl)) for ctrl in fleet[::len(fleet) // 10]]
+        for fd, arrivals in chosen * 5:
+            time.sleep(0.02)
+            start = time.monotonic_ns()
+            reject(fd, 1)
+            woken, new = arrivals.wait()
+            equal(new, 1, "new entries")
+            samples.append((woken - start) / 1e6)
+    return median(samples)
+
+
+def many_controllers() -> None:
+    """10, 100 and 500 nvmet controllers"""
+    target = Target()
+    fleet: list[Controller] = []
+    costs: dict[str, list[list[float]]] = {"one error": [], "load": [], "unload": []}
+    for size in FLEETS:
+        connect_more(target, fleet, size)
+        fleet[-1].char_device()
+        for rounds in costs.values():
+            rounds.append([])
+        for _ in range(ROUNDS):
+            costs["load"][-1].append(timed(module.load))
+            for ctrl in fleet:
+                ctrl.wait_attached()
+            costs["one error"][-1].append(error_to_entry(fleet))
+            costs["unload"][-1].append(timed(module.unload))
+
+    for what, rounds in costs.items():
+        for size, times in zip(FLEETS, rounds):
+            show(f"{what}, {size} controllers", spread(times, " ms"))
+        for step in (1, 2):
+            allowed = CONSTANT if what == "one error" else FLEETS[step] / FLEETS[step - 1]
+            at_most(f"{what}, {FLEETS[step]} / {FLEETS[step - 1]}",
+                    [time / median(rounds[step - 1]) for time in rounds[step]], allowed)

@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-2.0
+"""How long it takes to read the history."""
+
+from functools import partial
+from statistics import median
+
+from harness import module
+from harness.check import equal
+from harness.fake_drive import MEDIA, watched_drive
+from harness.bursts import burst
+from harness.nvmet import watched_target
+from harness.programs import Program
+from harness.system import read_bytes, run
+
+from .bursts import by_module
+from .figures import at_least, at_most, none, ratios, show, spread, timed
+
+ROUNDS = 15
+HISTORIES = (512, 5_120, 51_200)
+HISTORY_ROUNDS = 5
+# The most that the time for one entry may grow, and still be called linear.
+LINEAR = 1.25
+
+
+def sixteen_entries() -> None:
+    """a whole program that prints 16 entries, on fake-drive"""
+    drive, ctrl = watched_drive(f"entry n=16 status_field={MEDIA} sqid=1 nsid=1 lba=987654")
+    programs = {
+        "cat error_log": ("cat", ctrl.error_log),
+        "nvme-errlog show --json": ("nvme-errlog", "show", "--json", ctrl.name),
+        "nvme error-log": ("nvme", "error-log", "-e", "16", ctrl.device),
+        "smartctl -l error": ("smartctl", "-l", "error", ctrl.device),
+    }
+    commands = {}
+    for name, program in programs.items():
+        drive.journal()
+        # smartctl's exit status tells of the drive's health.
+        text = run(*program, check=False)
+        equal(text.count("987654") + text.count(hex(987654)), 16, f"the entries in {text}")
+        commands[name] = len(drive.journal())
+    times: dict[str, list[float]] = {name: [] for name in programs}
+    for _ in range(ROUNDS):
+        for name, program in programs.items():
+            times[name].append(timed(partial(run, *program, check=False)))
+
+    for name in programs:
+        show(f"{name} ({commands[name]} commands)", spread(times[name], " ms"))
+    cat, reader, *others = programs
+    for name in others:
+        at_least(f"{name} / cat", ratios(times[name], times[cat]), 1)
+        at_least(f"{name} / nvme-errlog", ratios(times[name], times[reader]), 1)
+    none("commands sent by cat and nvme-errlog", commands[cat] + commands[reader])
+
+
+def long_histories() -> None:
+    """reading a full history of each size, on nvmet"""
+    ctrl = watched_target()
+    per_entry = []
+    for size in HISTORIES:
+        module.load(history=size)
+        ctrl.wait_attached()
+        while (missing := size - ctrl.stat("entry_count")) > 0:
+            burst(ctrl, missing)
+            ctrl.refresh()
+        equal(read_bytes(ctrl.error_log).count(b"\n"), size, "lines")
+        times = [timed(lambda: read_bytes(ctrl.error_log)) for _ in range(HISTORY_ROUNDS)]
+        show(f"{size:,} entries", spread(times, " ms"))
+        per_entry.append([time / size for time in times])
+    for size, times in zip(HISTORIES[1:], per_entry[1:]):
+        at_most(f"time for one entry, {size:,} / {HISTORIES[0]}",
+                [time / median(per_entry[0]) for time in times], LINEAR)
+
+    for _ in range(2):
+        Program("sh", "-ec", f"echo started; while :; do cat {ctrl.error_log} >/dev/null; done"
+                ).wait_text("started")
+    lost, _, rates = zip(*(by_module(ctrl, 10_000) for _ in range(3)))
+    show("with two readers of it: errors a second", spread(rates))
+    none("with two readers of it: lost of 30,000", sum(lost))
