@@ -53,7 +53,7 @@ def by_module(drive: FakeDrive, ctrl: Controller) -> list[float]:
 def by_bare_command(ctrl: Controller) -> list[float]:
     command = get_log(1, 64 * SLOTS)
     buffer = ctypes.create_string_buffer(command.length)
-    packed = command.pack(ctypes.addressof(buffer))
+    packed = bytearray(command.pack(ctypes.addressof(buffer)))
     samples = []
     with scope():
         fd = open_fd(ctrl.device)

@@ -4,10 +4,11 @@
 from functools import partial
 from statistics import median
 
-from harness import module
-from harness.check import equal
-from harness.fake_drive import MEDIA, watched_drive
 from harness.bursts import burst
+from harness.check import equal
+from harness.cleanup import scope
+from harness.controller import Controller
+from harness.fake_drive import HOST, MEDIA, watched_drive
 from harness.nvmet import watched_target
 from harness.programs import Program
 from harness.system import read_bytes, run
@@ -52,27 +53,36 @@ def sixteen_entries() -> None:
     none("commands sent by cat and nvme-errlog", commands[cat] + commands[reader])
 
 
-def long_histories() -> None:
-    """reading a full history of each size, on nvmet"""
-    ctrl = watched_target()
-    per_entry = []
-    for size in HISTORIES:
-        module.load(history=size)
-        ctrl.wait_attached()
-        while (missing := size - ctrl.stat("entry_count")) > 0:
-            burst(ctrl, missing)
-            ctrl.refresh()
-        equal(read_bytes(ctrl.error_log).count(b"\n"), size, "lines")
-        times = [timed(lambda: read_bytes(ctrl.error_log)) for _ in range(HISTORY_ROUNDS)]
-        show(f"{size:,} entries", spread(times, " ms"))
-        per_entry.append([time / size for time in times])
-    for size, times in zip(HISTORIES[1:], per_entry[1:]):
-        at_most(f"time for one entry, {size:,} / {HISTORIES[0]}",
-                [time / median(per_entry[0]) for time in times], LINEAR)
+def full_history(size: int) -> Controller:
+    """A fake-drive's controller, until the scope ends."""
+    drive, ctrl = watched_drive("set slots=256", history=size)
+    for _ in range(size // 256):
+        drive.add(n=256, status_field=HOST, sqid=1, nsid=1, lba=987654)
+        ctrl.refresh()
+    return ctrl
 
+
+def time_to_read(size: int) -> float:
+    with scope():
+        read = partial(read_bytes, full_history(size).error_log)
+        equal(read().count(b"\n"), size, "lines")
+        return median(timed(read) for _ in range(max(1, HISTORIES[1] * 2 // size)))
+
+
+def long_histories() -> None:
+    """reading a full history of each size"""
+    times = list(zip(*([time_to_read(size) for size in HISTORIES] for _ in range(HISTORY_ROUNDS))))
+    for size, rounds in zip(HISTORIES, times):
+        show(f"{size:,} entries", spread(rounds, " ms"))
+    for size, rounds in zip(HISTORIES[1:], times[1:]):
+        at_most(f"time for one entry, {size:,} / {HISTORIES[0]}",
+                [ratio * HISTORIES[0] / size for ratio in ratios(rounds, times[0])], LINEAR)
+
+    ctrl = watched_target(history=HISTORIES[-1])
+    burst(ctrl, HISTORIES[-1])
     for _ in range(2):
         Program("sh", "-ec", f"echo started; while :; do cat {ctrl.error_log} >/dev/null; done"
                 ).wait_text("started")
     lost, _, rates = zip(*(by_module(ctrl, 10_000) for _ in range(3)))
-    show("with two readers of it: errors a second", spread(rates))
-    none("with two readers of it: lost of 30,000", sum(lost))
+    show("nvmet, two readers: errors a second", spread(rates))
+    none("nvmet, two readers: lost of 30,000", sum(lost))

@@ -15,7 +15,8 @@ REJECTED = Command(0x70, nsid=1)
 
 def reject(fd: int, count: int) -> None:
     """Sends failing commands to an open namespace, each as soon as the last has failed."""
-    command, ioctl = REJECTED.pack(0), fcntl.ioctl
+    # Only with a mutable argument does ioctl() return the status.
+    command, ioctl = bytearray(REJECTED.pack(0)), fcntl.ioctl
     for _ in range(count):
         if not ioctl(fd, IO_IOCTL, command):
             raise AssertionError("the controller took a reserved opcode")
