@@ -23,7 +23,8 @@ deb:
 	@tools/packaging/make-deb
 
 rust-analyzer:
-	@tools/lab/rust-analyzer $(KERNEL)
+	@tools/lab/enter tools/lab/rust-project $(KERNEL) >rust-project.json.new
+	@mv rust-project.json.new rust-project.json
 
 test:
 	@tools/testing/run quick
