@@ -113,7 +113,7 @@ class Machine:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             pass_fds=[end.fileno() for end in self.inherited],
-            start_new_session=True,
+            process_group=0,
         )
         for end in self.inherited:
             end.close()
