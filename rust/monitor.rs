@@ -2,8 +2,8 @@
 
 //! One controller: its state, and what each trigger does to that.
 
-use crate::errlog::cause::Inbox;
 use crate::errlog::command::Command;
+use crate::errlog::inbox::Inbox;
 use crate::errlog::schedule::Schedule;
 use crate::errlog::stats::Stats;
 use crate::errlog::throttle::{Announcements, LogLimit};

@@ -7,51 +7,23 @@
 //! failures. Not every failure leaves an entry, so the entries are laid against the failures twice:
 //! each as early as it can lie, and each as late. The true cause is within those bounds, and an
 //! entry is named only if one failure there fits it.
+//!
+//! A burst can go round all 16 ids between the controller's writing of a page and its arrival, and
+//! then those bounds never meet. The More bit settles that: it promises an entry. On a controller
+//! that has been keeping that promise, 16 failures in a row are not taken to have broken it.
 
 use super::command::Command;
 use super::entry::{Entry, MAX_SLOTS};
+use super::inbox::{self, Inbox};
 use super::memory::{List, Memory, NoMemory};
+use super::tracker::News;
 use core::ops::RangeInclusive;
 
-/// Failures that can wait for the worker. They fit 8 KiB, which every controller pays.
-const INBOX: usize = 8192 / size_of::<Option<Command>>();
-
 /// Failures that can wait for their entries.
-const RECORDS: usize = 3 * INBOX;
+const RECORDS: usize = 3 * inbox::CAPACITY;
 
-/// Where failures are noted as they happen. It never allocates.
-pub struct Inbox<M: Memory> {
-    commands: List<Command, M>,
-    overflowed: bool,
-    /// How many of the commands failed before the latest reset, if there was one.
-    before_reset: Option<usize>,
-}
-
-impl<M: Memory> Inbox<M> {
-    /// An empty inbox.
-    pub fn new() -> Result<Self, NoMemory> {
-        Ok(Self {
-            commands: List::new(INBOX)?,
-            overflowed: false,
-            before_reset: None,
-        })
-    }
-
-    /// Whether no failure is waiting.
-    pub fn is_empty(&self) -> bool {
-        self.commands.is_empty()
-    }
-
-    /// Notes a failure.
-    pub fn push(&mut self, command: Command) {
-        self.overflowed |= !self.commands.push(command);
-    }
-
-    /// Notes that the controller has gone down, taking unfinished commands with it.
-    pub fn reset(&mut self) {
-        self.before_reset = Some(self.commands.len());
-    }
-}
+/// So many promises must be kept in a row before the next are believed.
+const PROOF: u32 = 8;
 
 /// The queue and tag, which order commands, and the rest that an entry has in common with its cause.
 #[derive(Clone, Copy, Eq, PartialEq)]
@@ -68,6 +40,11 @@ impl Key {
             cmdid,
             code,
         }
+    }
+
+    /// The id of the tag's next command. The core counts a tag's uses in the top four bits.
+    fn next_cmdid(self) -> u16 {
+        self.cmdid.wrapping_add(0x1000)
     }
 }
 
@@ -98,6 +75,10 @@ pub struct Causes<M: Memory> {
     is_blind: bool,
     /// The same for the page after it.
     stays_blind: bool,
+    /// Failures in a row that had the More bit and were found their entry.
+    kept_promises: u32,
+    /// Entries of the last page that had no record. Each may have outrun its command's completion.
+    orphans: usize,
 }
 
 impl<M: Memory> Causes<M> {
@@ -108,6 +89,8 @@ impl<M: Memory> Causes<M> {
             claims: List::new(MAX_SLOTS)?,
             is_blind: false,
             stays_blind: false,
+            kept_promises: 0,
+            orphans: 0,
         })
     }
 
@@ -147,13 +130,13 @@ impl<M: Memory> Causes<M> {
         self.stays_blind |= overflowed;
     }
 
-    /// Lays the new entries of a page, oldest first and each with its slot, against the records.
+    /// Lays the new entries of `page` against the records.
     ///
     /// A first page also has entries from before the records began. Only its newest ones are
     /// taken, as many as there are failures that it must know of.
-    pub fn align(&mut self, entries: impl Iterator<Item = (u8, Entry)>, is_first: bool) {
+    pub fn align(&mut self, news: &News, page: &[u8]) {
         self.claims.clear();
-        for (slot, entry) in entries {
+        for (slot, entry) in news.entries(page) {
             self.claims.push(Claim {
                 entry: slot,
                 key: Key::new(entry.sqid.get(), entry.cmdid.get(), entry.status().code()),
@@ -162,7 +145,7 @@ impl<M: Memory> Causes<M> {
                 latest: None,
             });
         }
-        if is_first {
+        if news.is_first {
             let mut surplus = self.claims.len();
             for record in self.records.iter_mut() {
                 record.is_ghost |= !record.is_due;
@@ -174,6 +157,9 @@ impl<M: Memory> Causes<M> {
                 (!is_old).then_some(claim)
             });
         }
+        if news.lost > 0 || news.in_sequence as usize != self.claims.len() {
+            self.kept_promises = 0;
+        }
         if self.is_blind {
             return;
         }
@@ -183,11 +169,33 @@ impl<M: Memory> Causes<M> {
             };
             let lane = claim.key.lane;
             let placed = self.place_earliest(lane);
-            // The lane's last entry can reach the host before its command's completion does.
-            if self.place_latest(lane, 0) < placed {
+            if self.kept_promises >= PROOF && self.is_unbroken(lane) {
+                let claims = self.claims.iter_mut();
+                claims
+                    .filter(|claim| claim.key.lane == lane)
+                    .for_each(|claim| claim.latest = claim.earliest);
+            } else if self.place_latest(lane, 0) < placed {
+                // The lane's last entry can reach the host before its command's completion does.
                 self.place_latest(lane, 1);
             }
         }
+    }
+
+    /// Whether each command of `lane` has failed and promised an entry, and its entries begin with
+    /// the first of them, or with the second if the first was an orphan's.
+    fn is_unbroken(&self, lane: (u16, u16)) -> bool {
+        let records = || self.records.iter().filter(|record| record.key.lane == lane);
+        let claims = || self.claims.iter().filter(|claim| claim.key.lane == lane);
+        let follow = |skip| {
+            records()
+                .skip(skip)
+                .zip(claims())
+                .all(|(r, c)| r.key == c.key)
+        };
+
+        records().all(|record| record.command.status.more() && !record.is_ghost)
+            && (records().zip(records().skip(1))).all(|(a, b)| a.key.next_cmdid() == b.key.cmdid)
+            && (follow(0) || (self.orphans > 0 && follow(1)))
     }
 
     /// Returns how many entries of `lane` found a record.
@@ -243,6 +251,7 @@ impl<M: Memory> Causes<M> {
     /// Some controllers write an entry a while after the completion. So if a lane's last failure
     /// promised one with the More bit, it stays as a ghost until a page brings entries.
     pub fn settle(&mut self) {
+        self.judge_promises();
         let brought_entries = !self.claims.is_empty();
         for index in 0..self.records.len() {
             let Some(record) = self.records.get(index).filter(|record| record.is_due) else {
@@ -262,6 +271,22 @@ impl<M: Memory> Causes<M> {
         self.records
             .sift(|record| (!record.is_used).then_some(record));
         self.is_blind = self.stays_blind;
+    }
+
+    /// Any doubt ends the run: the record of an entry that went unnamed is still here next time.
+    fn judge_promises(&mut self) {
+        let promises = || self.records.iter().filter(|r| r.command.status.more());
+        let kept = promises().filter(|record| record.is_used).count();
+        let broken = promises().filter(|r| r.is_due && !r.is_used && !r.is_ghost);
+        let orphans = self.claims.iter().filter(|c| c.latest.is_none()).count();
+        let used = self.records.iter().filter(|record| record.is_used).count();
+        let is_clear = used.saturating_add(orphans) == self.claims.len() && !self.is_blind;
+
+        self.kept_promises = match is_clear && broken.count() <= self.orphans {
+            true => self.kept_promises.saturating_add(kept as u32),
+            false => 0,
+        };
+        self.orphans = orphans;
     }
 }
 

@@ -20,6 +20,7 @@ mod counter;
 pub mod entry;
 pub mod event;
 pub mod history;
+pub mod inbox;
 pub mod line;
 pub mod meaning;
 pub mod memory;

@@ -2,8 +2,9 @@
 
 //! From pages and failed commands to events.
 
-use super::cause::{Causes, Inbox};
+use super::cause::Causes;
 use super::event::Event;
+use super::inbox::Inbox;
 use super::memory::{Memory, NoMemory};
 use super::schedule::Fetch;
 use super::time::Utc;
@@ -61,7 +62,7 @@ impl<M: Memory> Recorder<M> {
         }
         let news = self.tracker.update(page)?;
         if let Some(causes) = &mut self.causes {
-            causes.align(news.entries(page), news.is_first);
+            causes.align(&news, page);
         }
         for (slot, entry) in news.entries(page) {
             let causes = self.causes.as_mut();

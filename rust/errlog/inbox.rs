@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Failed commands on their way from the completion path to the worker.
+
+use super::command::Command;
+use super::memory::{List, Memory, NoMemory};
+
+/// How many failures can wait. They fit 8 KiB, which every controller pays.
+pub const CAPACITY: usize = 8192 / size_of::<Option<Command>>();
+
+/// Where failures are noted as they happen. It never allocates.
+pub struct Inbox<M: Memory> {
+    pub(super) commands: List<Command, M>,
+    pub(super) overflowed: bool,
+    /// How many of the commands failed before the latest reset, if there was one.
+    pub(super) before_reset: Option<usize>,
+}
+
+impl<M: Memory> Inbox<M> {
+    /// An empty inbox.
+    pub fn new() -> Result<Self, NoMemory> {
+        Ok(Self {
+            commands: List::new(CAPACITY)?,
+            overflowed: false,
+            before_reset: None,
+        })
+    }
+
+    /// Whether no failure is waiting.
+    pub fn is_empty(&self) -> bool {
+        self.commands.is_empty()
+    }
+
+    /// Notes a failure.
+    pub fn push(&mut self, command: Command) {
+        self.overflowed |= !self.commands.push(command);
+    }
+
+    /// Notes that the controller has gone down, taking unfinished commands with it.
+    pub fn reset(&mut self) {
+        self.before_reset = Some(self.commands.len());
+    }
+}
