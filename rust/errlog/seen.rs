@@ -77,7 +77,14 @@ impl<M: Memory> Seen<M> {
                     Age::Earlier => slot >= mark.slot,
                 }
         };
-        let found = self.find(self.hint, fits);
+        let found = match may_rise {
+            true => self.find(self.hint, fits),
+            // Of twins it takes the one in the latest slot, and leaves the others to those above.
+            false => (self.marks.iter().enumerate())
+                .filter(|(_, mark)| fits(mark))
+                .max_by_key(|(_, mark)| (mark.age == Age::LastPage, mark.slot))
+                .map(|(index, _)| index),
+        };
         if let Some((index, mark)) = found.and_then(|at| Some((at, self.marks.get_mut(at)?))) {
             (mark.slot, mark.age) = (slot, Age::ThisPage);
             self.hint = index;
