@@ -1,0 +1,252 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! When fetches are sent, on a simulated clock.
+
+use crate::drive::any_slots;
+use errlog::schedule::{Failure, Fetch, Harvest, Schedule, State, MAX_FAILURES};
+use errlog::status::Status;
+use errlog::time::{Nanos, MILLISECOND, SECOND};
+use errlog::trigger::{Aen, Trigger};
+use proptest::prelude::*;
+
+const MICROSECOND: Nanos = 1000;
+const INTERNAL_ERROR: Failure = Failure::Status(Status(0x006));
+
+/// A worker that fetches as soon as the schedule allows, from a drive that answers at the end.
+struct Worker {
+    schedule: Schedule,
+    now: Nanos,
+    slots: u32,
+    duration: Nanos,
+    failure: Option<Failure>,
+    unread: u32,
+    lost: u32,
+    running: Option<Fetch>,
+    fetches: Vec<Fetch>,
+}
+
+impl Worker {
+    /// A worker that has attached and rested.
+    fn new(slots: usize, duration: Nanos, poll_interval: Option<Nanos>) -> Self {
+        let mut worker = Self {
+            schedule: Schedule::new(poll_interval),
+            now: 0,
+            slots: slots as u32,
+            duration,
+            failure: None,
+            unread: 0,
+            lost: 0,
+            running: None,
+            fetches: Vec::new(),
+        };
+        worker.schedule.set_live(true);
+        worker.wait(2 * SECOND);
+        assert_eq!(worker.take_triggers(), [Trigger::Attach]);
+        worker
+    }
+
+    fn wait(&mut self, span: Nanos) {
+        let until = self.now + span;
+        loop {
+            let ends = self.running.map(|fetch| fetch.started + self.duration);
+            let Some(next) = ends.or(self.schedule.due()).filter(|&next| next <= until) else {
+                break;
+            };
+            self.now = self.now.max(next);
+            match self.running.take() {
+                Some(fetch) => self.end(&fetch),
+                None => self.running = Some(self.schedule.begin(self.now).unwrap()),
+            }
+        }
+        self.now = until;
+    }
+
+    fn end(&mut self, fetch: &Fetch) {
+        assert!(self.schedule.begin(self.now).is_none(), "two at once");
+        let result = self.failure.map_or(Ok(()), Err).map(|()| {
+            let unread = std::mem::take(&mut self.unread);
+            self.lost += unread.saturating_sub(self.slots);
+            Harvest {
+                slots: self.slots,
+                in_sequence: unread.min(self.slots),
+            }
+        });
+        self.schedule.end(fetch, self.now, result);
+        self.fetches.push(*fetch);
+    }
+
+    fn trigger(&mut self, is_event: bool, entries: u32) {
+        self.unread += entries;
+        match is_event {
+            true => self.schedule.event(Aen::default()),
+            false => self.schedule.command_failed(),
+        }
+    }
+
+    fn reset(&mut self) {
+        self.schedule.set_live(false);
+        self.schedule.set_live(true);
+    }
+
+    fn take_triggers(&mut self) -> Vec<Trigger> {
+        self.fetches.drain(..).map(|fetch| fetch.trigger).collect()
+    }
+}
+
+fn any_pattern() -> impl Strategy<Value = Vec<(Nanos, bool, u32)>> {
+    let pause = prop_oneof![0..MILLISECOND, 0..200 * MILLISECOND];
+    prop::collection::vec((pause, any::<bool>(), 0..3u32), 1..200)
+}
+
+proptest! {
+    #![proptest_config(crate::seeded())]
+
+    #[test]
+    fn every_trigger_gets_a_later_fetch_and_then_all_is_quiet(
+        slots in any_slots(),
+        duration in MICROSECOND..20 * MILLISECOND,
+        pattern in any_pattern(),
+    ) {
+        let (mut worker, mut times) = (Worker::new(slots, duration, None), Vec::new());
+        for (pause, is_event, entries) in pattern {
+            worker.wait(pause + 1);
+            worker.trigger(is_event, entries);
+            times.push(worker.now);
+        }
+        worker.wait(SECOND);
+        prop_assert_eq!(worker.schedule.due(), None);
+        prop_assert!(worker.fetches.len() <= times.len());
+        for time in times {
+            let soon = time..=time + duration + 100 * MILLISECOND;
+            prop_assert!(worker.fetches.iter().any(|fetch| soon.contains(&fetch.started)));
+        }
+    }
+
+    #[test]
+    fn a_lone_trigger_is_fetched_at_once_whatever_came_before(pattern in any_pattern(), is_event: bool) {
+        let mut worker = Worker::new(64, MILLISECOND, None);
+        for (pause, is_event, entries) in pattern {
+            worker.wait(pause);
+            worker.trigger(is_event, entries);
+        }
+        worker.wait(SECOND);
+        worker.trigger(is_event, 1);
+        prop_assert!(worker.schedule.begin(worker.now).is_some());
+    }
+
+    #[test]
+    fn a_burst_is_fetched_before_the_log_wraps(
+        slots in any_slots(),
+        pause in 10 * MICROSECOND..5 * MILLISECOND,
+        slowness in 0.01..0.25f64,
+        is_event: bool,
+    ) {
+        let time_to_wrap = pause * slots as u64;
+        let mut worker = Worker::new(slots, (time_to_wrap as f64 * slowness) as Nanos, None);
+        for _ in 0..1500 {
+            worker.trigger(is_event, 1);
+            worker.wait(pause);
+        }
+        worker.wait(2 * SECOND);
+        prop_assert_eq!((worker.lost, worker.unread), (0, 0));
+    }
+
+    #[test]
+    fn a_burst_of_failures_is_merged(pause in 10 * MICROSECOND..2 * MILLISECOND) {
+        let mut worker = Worker::new(128, pause, None);
+        for _ in 0..2000 {
+            worker.trigger(false, 1);
+            worker.wait(pause);
+        }
+        prop_assert!(worker.fetches.len() <= 200, "{} fetches", worker.fetches.len());
+    }
+
+    #[test]
+    fn fetches_that_bring_nothing_slow_down(
+        slots in any_slots(),
+        pause in MILLISECOND..50 * MILLISECOND,
+        is_event: bool,
+    ) {
+        let mut worker = Worker::new(slots, 100 * MICROSECOND, None);
+        let settled = worker.now + SECOND;
+        while worker.now < settled + SECOND {
+            worker.trigger(is_event, 0);
+            worker.wait(pause);
+        }
+        let late = worker.fetches.iter().filter(|fetch| (settled..settled + SECOND).contains(&fetch.started));
+        prop_assert!((5..=10).contains(&late.count()));
+    }
+
+    #[test]
+    fn events_that_never_end_leave_the_admin_queue_half_free(slots in any_slots(), entries in 1..300u32) {
+        let mut worker = Worker::new(slots, MILLISECOND, None);
+        for _ in 0..2000 {
+            worker.trigger(true, entries);
+            worker.wait(MILLISECOND / 2);
+        }
+        prop_assert!(worker.fetches.len() <= 520, "{} fetches", worker.fetches.len());
+    }
+}
+
+#[test]
+fn a_drive_that_fails_is_given_up_on_until_a_refresh() {
+    for (failure, attempts, state) in [
+        (Failure::TimedOut, 2, State::Stopped),
+        (INTERNAL_ERROR, MAX_FAILURES as usize, State::Stopped),
+        (Failure::Host(-12), MAX_FAILURES as usize, State::Stopped),
+        (Failure::Status(Status(0x4109)), 1, State::Unsupported),
+    ] {
+        let mut worker = Worker::new(16, MILLISECOND, Some(10 * SECOND));
+        worker.failure = Some(failure);
+        for _ in 0..100 {
+            worker.trigger(true, 1);
+            worker.wait(SECOND / 5);
+            worker.reset();
+        }
+        assert_eq!(worker.take_triggers().len(), attempts, "{failure:?}");
+        assert_eq!(worker.schedule.state(), state);
+        assert_eq!(worker.schedule.due(), None);
+
+        for (failure, state) in [(Some(failure), state), (None, State::Active)] {
+            worker.failure = failure;
+            worker.schedule.refresh();
+            worker.wait(SECOND);
+            assert_eq!(worker.take_triggers(), [Trigger::Refresh]);
+            assert_eq!(worker.schedule.state(), state);
+        }
+    }
+}
+
+#[test]
+fn a_passing_failure_is_retried_ever_later_and_keeps_its_trigger() {
+    let mut worker = Worker::new(16, 0, None);
+    worker.failure = Some(INTERNAL_ERROR);
+    worker.trigger(true, 1);
+    let start = worker.now;
+    worker.wait(500 * MILLISECOND);
+    worker.failure = None;
+    worker.wait(60 * SECOND);
+    let times = worker.fetches.iter().map(|fetch| fetch.started - start);
+    assert!(times.eq([0, 100, 300, 700].map(|time| time * MILLISECOND)));
+    assert_eq!(worker.take_triggers(), [Trigger::Aen; 4]);
+}
+
+#[test]
+fn triggers_wait_for_the_controller_and_an_event_gets_the_credit() {
+    let mut worker = Worker::new(16, MILLISECOND, None);
+    worker.schedule.set_live(false);
+    worker.trigger(false, 1);
+    worker.trigger(true, 1);
+    assert_eq!(worker.schedule.due(), None);
+    worker.schedule.set_live(true);
+    worker.wait(SECOND);
+    assert!(worker.fetches[0].follows_reset());
+    assert_eq!(worker.take_triggers(), [Trigger::Aen]);
+}
+
+#[test]
+fn polls_keep_their_interval() {
+    let mut worker = Worker::new(16, 0, Some(10 * SECOND));
+    worker.wait(30 * SECOND);
+    assert_eq!(worker.take_triggers(), [Trigger::Poll; 3]);
+}
