@@ -170,7 +170,7 @@ impl Watcher for Monitor {
 
     /// The module's own failure is recorded, since it may leave an entry, but is no trigger.
     fn command_failed(&self, link: &Link, command: Command, is_own: bool) {
-        if command.failed_by_host() {
+        if command.status.is_from_host() {
             return;
         }
         self.signals.with(|signals| {

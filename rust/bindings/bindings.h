@@ -13,6 +13,7 @@
 #include <linux/sched.h>
 #include <linux/sysfs.h>
 #include <linux/tracepoint.h>
+#include <linux/uaccess.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
 

@@ -42,7 +42,7 @@ TRACE_EVENT(nvme_error_log_entry,
 		__field(u32, cmd_blocks)
 		__field(u64, cmd_slba)
 		__field(s64, parm_value)
-		__field(u32, cmd_cdw10)
+		__field(s64, cmd_cdw10)
 		__field(u32, pid)
 		__string(status, e->status)
 		__string(command, e->command)

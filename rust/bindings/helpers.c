@@ -134,3 +134,18 @@ int nel_blk_rq_map_kern(struct request *rq, void *buffer, unsigned int length)
 	return blk_rq_map_kern(rq, buffer, length, GFP_KERNEL);
 #endif
 }
+
+u64 nel_blk_rq_pos(const struct request *rq)
+{
+	return blk_rq_pos(rq);
+}
+
+unsigned int nel_blk_rq_bytes(const struct request *rq)
+{
+	return blk_rq_bytes(rq);
+}
+
+bool nel_blk_rq_is_passthrough(struct request *rq)
+{
+	return blk_rq_is_passthrough(rq);
+}

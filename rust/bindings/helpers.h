@@ -40,5 +40,8 @@ struct tracepoint *nel_module_tracepoint(struct module *mod, unsigned int index)
 void nel_tracepoint_synchronize_unregister(void);
 
 int nel_blk_rq_map_kern(struct request *rq, void *buffer, unsigned int length);
+u64 nel_blk_rq_pos(const struct request *rq);
+unsigned int nel_blk_rq_bytes(const struct request *rq);
+bool nel_blk_rq_is_passthrough(struct request *rq);
 
 #endif

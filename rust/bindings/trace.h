@@ -9,8 +9,8 @@
 struct nel_entry {
 	int ctrl_id;
 	u64 error_count, lba, cs, cmd_slba;
-	s64 parm_value;
-	u32 nsid, cmd_nsid, cmd_blocks, cmd_cdw10, pid;
+	s64 cmd_cdw10, parm_value;
+	u32 nsid, cmd_nsid, cmd_blocks, pid;
 	u16 sqid, cmdid, status_field, parm_error_location, trtype_spec_info;
 	s16 cmd_opcode;
 	u8 phase_tag, vs, trtype, csi, opcode, log_page_version, sct, sc, class, trigger;

@@ -38,6 +38,14 @@ pub struct Sender {
     pub comm: Comm,
 }
 
+/// How much is known of dwords 10 to 15.
+#[derive(Clone, Copy, Debug, Eq, PartialEq)]
+enum Known {
+    All,
+    LbaRange,
+    Nothing,
+}
+
 /// A failed command, less every dword that can hold an address.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub struct Command {
@@ -45,6 +53,7 @@ pub struct Command {
     head: [u32; 4],
     /// Dwords 10 to 15.
     tail: [u32; 6],
+    known: Known,
     /// The submission queue.
     pub sqid: u16,
     /// The status of its completion.
@@ -62,21 +71,29 @@ impl Command {
         let mut command = Self {
             head: [d0, d1, d2, d3],
             tail,
+            known: Known::All,
             sqid,
             status,
             csi: None,
             sender: None,
         };
-        if command.sets_host_memory() {
+        if command.is_overwritten() {
+            (command.tail, command.known) = ([0; 6], Known::Nothing);
+        } else if command.sets_host_memory() {
             command.tail[3] = 0;
             command.tail[4] = 0;
         }
         command
     }
 
-    /// Whether the status is one that the host made up. The controller knows of no such failure.
-    pub const fn failed_by_host(&self) -> bool {
-        matches!(self.status.code(), 0x370..=0x37f)
+    /// Gives the blocks that the block layer asked for to a command that has lost its own range.
+    pub fn recover_range(&mut self, first: u64, blocks: u32) {
+        let length = blocks.checked_sub(1).filter(|&length| length <= 0xffff);
+        let is_wanted = self.known == Known::Nothing && self.context().has_lba_range();
+        if let Some(length) = length.filter(|_| is_wanted) {
+            self.tail = [first as u32, (first >> 32) as u32, length, 0, 0, 0];
+            self.known = Known::LbaRange;
+        }
     }
 
     /// The opcode.
@@ -94,25 +111,21 @@ impl Command {
         (self.opcode() != FABRICS).then_some(self.head[1])
     }
 
-    /// Dword 10.
-    pub const fn cdw10(&self) -> u32 {
-        self.tail[0]
-    }
-
     /// The first block and the number of blocks, for a command that has them.
     pub fn lba_range(&self) -> Option<(u64, u32)> {
         let [low, high, length, ..] = self.tail;
         let first = (u64::from(high) << 32) | u64::from(low);
-        self.context()
-            .has_lba_range()
+        (self.known != Known::Nothing && self.context().has_lba_range())
             .then_some((first, (length & 0xffff).saturating_add(1)))
     }
 
-    /// Dword `index`, unless it holds an address.
+    /// Dword `index`, unless it holds an address or is not known.
     pub fn dword(&self, index: u8) -> Option<u32> {
         match usize::from(index) {
             13 | 14 if self.sets_host_memory() => None,
             index @ 0..=3 => self.head.get(index).copied(),
+            12.. if self.known != Known::All => None,
+            _ if self.known == Known::Nothing => None,
             index => self.tail.get(index.checked_sub(10)?).copied(),
         }
     }
@@ -127,8 +140,16 @@ impl Command {
         }
     }
 
+    /// NVMe/TCP builds the header for data that the controller asks for over dwords 10 to 15 of the
+    /// command. That header has its type, 6, its length, 24, and the command's id.
+    fn is_overwritten(&self) -> bool {
+        let [header, _, id, ..] = self.tail;
+        let sends_data = self.opcode() & 1 != 0;
+        sends_data && header & 0x00ff_00ff == 0x0018_0006 && id as u16 == self.cmdid()
+    }
+
     /// The one command with an address outside its two pointers: in dwords 13 and 14.
     fn sets_host_memory(&self) -> bool {
-        (self.sqid, self.opcode(), self.cdw10() as u8) == (0, SET_FEATURES, HOST_MEMORY_BUFFER)
+        (self.sqid, self.opcode(), self.tail[0] as u8) == (0, SET_FEATURES, HOST_MEMORY_BUFFER)
     }
 }

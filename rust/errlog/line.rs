@@ -54,11 +54,9 @@ impl Display for Cause<'_> {
         optional(f, "cmd_nsid", command.nsid())?;
         match command.lba_range() {
             Some((first, blocks)) => write!(f, " cmd_slba={first} cmd_blocks={blocks}")?,
-            None => write!(f, " cmd_cdw10={:#010x}", command.cdw10())?,
+            None => optional(f, "cmd_cdw10", command.dword(10).map(Dword))?,
         }
-        if let Some(value) = self.0.parm_value() {
-            write!(f, " parm_value={value:#010x}")?;
-        }
+        optional(f, "parm_value", self.0.parm_value().map(Dword))?;
         if let Some(sender) = &command.sender {
             write!(f, " pid={}", sender.pid)?;
             optional(f, "comm", Some(sender.comm).filter(|comm| comm.0[0] != 0))?;
@@ -125,6 +123,14 @@ struct Hex<T>(T);
 impl<T: fmt::LowerHex> Display for Hex<T> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "{:#x}", self.0)
+    }
+}
+
+struct Dword(u32);
+
+impl Display for Dword {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#010x}", self.0)
     }
 }
 

@@ -40,6 +40,11 @@ impl Status {
         self.0 & 0x4000 != 0
     }
 
+    /// Whether the host made it up. The controller knows of no such failure.
+    pub const fn is_from_host(self) -> bool {
+        matches!(self.code(), 0x370..=0x37f)
+    }
+
     /// The name and class of this status, as an answer to `command`.
     pub fn describe(self, command: Context) -> (&'static str, Class) {
         if self.sct() == 7 || self.sc() >= 0xc0 {

@@ -129,6 +129,17 @@ impl Controller {
         // SAFETY: The request is ours, and is not in flight when this function returns.
         let _free = ScopeGuard::new(|| unsafe { bindings::blk_mq_free_request(request) });
 
+        // The request may have come from a reset's cancelling of others. Sent now, it would wait
+        // on the quiesced queue, with no timeout, until the controller is back.
+        if !self.is_live() {
+            return Err(Failure::NotLive);
+        }
+        // A bounce buffer is only as long as the mapping. A fabric checks the length itself.
+        let mapped = match self.is_fabrics() {
+            true => length,
+            false => length.next_multiple_of(CONTROLLER_PAGE),
+        };
+
         // SAFETY: The request is ours, and from an NVMe queue. By its invariants, the page is fit
         // for DMA and long enough; it is not touched until the request has ended.
         let (private, timeout) = unsafe {
@@ -141,14 +152,14 @@ impl Controller {
                 return Err(Failure::NoLog);
             }
             bindings::nvme_init_request(request, &mut command);
-            // The core turns a user's command away unless the controller is live. Any other would
-            // reach one that is starting up, where a timeout costs the whole controller.
+            // The core turns a user's command away from a controller that is starting up. Any
+            // other would reach it, and a timeout then costs the whole controller.
             (*private).flags |= bindings::NVME_REQ_USERCMD as u8;
             let buffer = page.buffer.as_mut_ptr().cast();
             to_result(bindings::nel_blk_rq_map_kern(
                 request,
                 buffer,
-                length as u32,
+                mapped as u32,
             ))?;
             (private, self.timeout(request))
         };
@@ -156,19 +167,24 @@ impl Controller {
         self.own_request.store(request, Relaxed);
         let sent = super::now();
         // SAFETY: The request is set up. This returns only when it has ended, and it is still ours.
-        let (result, status, flags) = unsafe {
+        let (result, status, flags, was_started) = unsafe {
             let result = bindings::blk_execute_rq(request, false);
-            (result, (*private).status, (*private).flags)
+            let status = Status((*private).status);
+            (result, status, (*private).flags, (*request).deadline != 0)
         };
         self.own_request.store(null_mut(), Relaxed);
 
         // A timeout and somebody else's reset both cancel a command. Only the clock tells which.
-        let was_cancelled = u32::from(flags) & bindings::NVME_REQ_CANCELLED != 0;
+        // Fibre Channel shows a cancellation by the status alone.
+        let was_cancelled =
+            u32::from(flags) & bindings::NVME_REQ_CANCELLED != 0 || status.is_from_host();
         let waited = super::now().saturating_sub(sent);
-        if was_cancelled && waited >= timeout.saturating_sub(timeout / 16) {
+        if result != 0 && !was_started {
+            Err(self.unless_down(EIO.into()))
+        } else if was_cancelled && waited >= timeout.saturating_sub(timeout / 16) {
             Err(Failure::TimedOut)
-        } else if status != 0 {
-            Err(Failure::Status(Status(status)))
+        } else if status.0 != 0 {
+            Err(Failure::Status(status))
         } else if was_cancelled || result != 0 {
             Err(EIO.into())
         } else {

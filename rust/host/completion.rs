@@ -7,6 +7,8 @@ use super::controller::Controller;
 use super::sender::Senders;
 use crate::errlog::command::Command;
 use crate::errlog::status::Status;
+use core::ffi::c_void;
+use core::mem::{offset_of, size_of};
 
 /// The core's part of a request, which follows the block layer's. Nothing is read.
 pub(super) fn nvme_request(request: *mut bindings::request) -> *mut bindings::nvme_request {
@@ -23,8 +25,8 @@ pub(super) unsafe fn record(
     request: *mut bindings::request,
     senders: &Senders,
 ) -> Command {
-    // SAFETY: A request that is being completed has its queue, its hardware context and its
-    // command, and nothing else writes to it. A queue's data is null or its namespace.
+    // SAFETY: A request that is being completed has its queue, its hardware context and the 64
+    // bytes that held its command, and nothing else writes to it.
     unsafe {
         let private = nvme_request(request);
         let queue = (*request).q;
@@ -35,7 +37,12 @@ pub(super) unsafe fn record(
         let dwords = (*private).cmd.cast::<[u32; 16]>().read();
         let mut command = Command::new(sqid, dwords.map(u32::from_le), Status((*private).status));
         command.csi = command_set(controller, queue);
-        if u32::from((*private).flags) & bindings::NVME_REQ_USERCMD != 0 {
+        if !bindings::nel_blk_rq_is_passthrough(request) {
+            let shift = (*queue).limits.logical_block_size.trailing_zeros();
+            let first = bindings::nel_blk_rq_pos(request).wrapping_shr(shift.saturating_sub(9));
+            let blocks = bindings::nel_blk_rq_bytes(request).wrapping_shr(shift);
+            command.recover_range(first, blocks);
+        } else if u32::from((*private).flags) & bindings::NVME_REQ_USERCMD != 0 {
             command.sender = senders.of(request);
         }
         command
@@ -46,14 +53,28 @@ pub(super) unsafe fn record(
 ///
 /// `queue` must be one of `controller`'s, and have a request under way.
 unsafe fn command_set(controller: &Controller, queue: *mut bindings::request_queue) -> Option<u8> {
-    // SAFETY: The queue's data is null or its namespace, which outlives its requests and holds a
-    // reference to its head. That is followed only if the fields before it are where they should be.
-    unsafe {
-        let namespace = (*queue).queuedata.cast::<bindings::nvme_ns>();
-        let is_as_built = !namespace.is_null()
-            && (*namespace).ctrl == controller.raw
-            && (*namespace).queue == queue
-            && (*namespace).disk == (*queue).disk;
-        is_as_built.then(|| (*(*namespace).head).ids.csi)
-    }
+    // SAFETY: The queue and the controller are valid.
+    let (data, subsystem) = unsafe { ((*queue).queuedata, (*controller.raw).subsys) };
+    // The data is null or a namespace. No check at attach covers its layout, or its head's.
+    let namespace = data as usize;
+    let head = peek::<usize>(namespace, offset_of!(bindings::nvme_ns, head))?;
+    let owner = peek::<usize>(head, offset_of!(bindings::nvme_ns_head, subsys))?;
+    let csi = peek(head, offset_of!(bindings::nvme_ns_head, ids.csi));
+    csi.filter(|_| owner == subsystem as usize)
+}
+
+/// A type that any bytes are a value of.
+trait Integer: Default {}
+impl Integer for u8 {}
+impl Integer for usize {}
+
+/// Reads a field of the struct at `base`, which may be no address at all.
+fn peek<T: Integer>(base: usize, offset: usize) -> Option<T> {
+    let mut value = T::default();
+    let source = (base != 0).then(|| base.wrapping_add(offset) as *const c_void)?;
+    // SAFETY: `value` has room, and may take any bytes. A bad source is an error, in any context.
+    let failed = unsafe {
+        bindings::copy_from_kernel_nofault((&raw mut value).cast(), source, size_of::<T>())
+    };
+    (failed == 0).then_some(value)
 }

@@ -41,7 +41,8 @@ pub(crate) struct Controller {
 // SAFETY: A controller belongs to no thread.
 unsafe impl Send for Controller {}
 
-// SAFETY: Its fields are read with `READ_ONCE` or under its lock, and none is written.
+// SAFETY: Fields that change are read with `READ_ONCE` or under its lock. Only that lock and its
+// wait queue are written, by the kernel's own functions.
 unsafe impl Sync for Controller {}
 
 /// The controller that `device` is a part of, if it is one. Nothing is read.

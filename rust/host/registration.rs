@@ -154,7 +154,7 @@ unsafe extern "C" fn on_event<W: Watcher>(
     shared.watches.with(controller, tell);
 }
 
-/// The probe on `nvme_complete_rq`. Every NVMe command passes here.
+/// The probe on `nvme_complete_rq`. Every command that a controller has seen passes here.
 ///
 /// # Safety
 ///

@@ -68,7 +68,9 @@ fn emit_entry(ctrl_id: i32, event: &Event) {
         cmd_nsid: cause.and_then(|cause| cause.nsid()).unwrap_or(0),
         cmd_slba: range.map_or(0, |(first, _)| first),
         cmd_blocks: range.map_or(0, |(_, blocks)| blocks),
-        cmd_cdw10: cause.map_or(0, |cause| cause.cdw10()),
+        cmd_cdw10: cause
+            .and_then(|cause| cause.dword(10))
+            .map_or(-1, i64::from),
         parm_value: event.parm_value().map_or(-1, i64::from),
         pid: sender.map_or(0, |sender| sender.pid.get()),
         status: c_string(&mut status, Some(meaning.status)),

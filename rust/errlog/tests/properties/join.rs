@@ -109,7 +109,7 @@ impl World {
         self.recorder.after_fetch(&mut self.inbox);
         let news = self.recorder.record(&fetch, &page, Utc(0), |event| {
             if let Some(command) = event.cause {
-                assert_eq!(u64::from(command.cdw10()), event.entry.cs.get(), "wrong");
+                assert_eq!(command.dword(10), Some(event.entry.cs.get() as u32));
                 self.named += 1;
             }
         });

@@ -100,6 +100,20 @@ fn the_address_of_a_host_memory_buffer_is_not_kept() {
 }
 
 #[test]
+fn a_tcp_data_header_is_not_taken_for_the_command() {
+    let mut dwords = [0; 16];
+    (dwords[0], dwords[1]) = (0x3007_0001, 1);
+    dwords[10..].copy_from_slice(&[0x1818_0406, 0x2_0018, 0x3007, 0, 0x2_0000, 0]);
+    let mut command = Command::new(1, dwords, Status(0x280));
+    assert_eq!(command.lba_range(), None);
+    assert!((10..16).all(|index| command.dword(index).is_none()));
+
+    command.recover_range(1 << 32, 256);
+    assert_eq!(command.lba_range(), Some((1 << 32, 256)));
+    assert_eq!((command.dword(11), command.dword(12)), (Some(1), None));
+}
+
+#[test]
 fn a_bad_block_gives_the_documented_line() {
     let mut bytes = Slot {
         sqid: 4,
