@@ -10,7 +10,7 @@
 //!
 //! A burst can go round all 16 ids between the controller's writing of a page and its arrival, and
 //! then those bounds never meet. The More bit settles that: it promises an entry. On a controller
-//! that has been keeping that promise, 16 failures in a row are not taken to have broken it.
+//! that has been keeping that promise, a whole run of failures is not taken to have broken it.
 
 use super::command::Command;
 use super::entry::{Entry, MAX_SLOTS};
@@ -22,8 +22,8 @@ use core::ops::RangeInclusive;
 /// Failures that can wait for their entries.
 const RECORDS: usize = 3 * inbox::CAPACITY;
 
-/// So many promises must be kept in a row before the next are believed.
-const PROOF: u32 = 8;
+/// A controller that has kept so many promises in a row does not then break as many in a row.
+const PROOF: usize = 8;
 
 /// The queue and tag, which order commands, and the rest that an entry has in common with its cause.
 #[derive(Clone, Copy, Eq, PartialEq)]
@@ -40,11 +40,6 @@ impl Key {
             cmdid,
             code,
         }
-    }
-
-    /// The id of the tag's next command. The core counts a tag's uses in the top four bits.
-    fn next_cmdid(self) -> u16 {
-        self.cmdid.wrapping_add(0x1000)
     }
 }
 
@@ -76,7 +71,7 @@ pub struct Causes<M: Memory> {
     /// The same for the page after it.
     stays_blind: bool,
     /// Failures in a row that had the More bit and were found their entry.
-    kept_promises: u32,
+    kept_promises: usize,
     /// Entries of the last page that had no record. Each may have outrun its command's completion.
     orphans: usize,
 }
@@ -181,8 +176,8 @@ impl<M: Memory> Causes<M> {
         }
     }
 
-    /// Whether each command of `lane` has failed and promised an entry, and its entries begin with
-    /// the first of them, or with the second if the first was an orphan's.
+    /// Whether the entries of `lane` can lie later than their earliest only if [`PROOF`] promises in
+    /// a row were broken. The first record may be an orphan's, and have no entry on this page.
     fn is_unbroken(&self, lane: (u16, u16)) -> bool {
         let records = || self.records.iter().filter(|record| record.key.lane == lane);
         let claims = || self.claims.iter().filter(|claim| claim.key.lane == lane);
@@ -192,10 +187,16 @@ impl<M: Memory> Causes<M> {
                 .zip(claims())
                 .all(|(r, c)| r.key == c.key)
         };
+        let repeat = |apart| {
+            records()
+                .zip(records().skip(apart))
+                .any(|(a, b)| a.key == b.key)
+        };
 
-        records().all(|record| record.command.status.more() && !record.is_ghost)
-            && (records().zip(records().skip(1))).all(|(a, b)| a.key.next_cmdid() == b.key.cmdid)
-            && (follow(0) || (self.orphans > 0 && follow(1)))
+        records().all(|record| record.command.status.more())
+            && records().skip(1).all(|record| !record.is_ghost)
+            && (follow(0) || follow(1))
+            && !(1..PROOF).any(repeat)
     }
 
     /// Returns how many entries of `lane` found a record.
@@ -283,7 +284,7 @@ impl<M: Memory> Causes<M> {
         let is_clear = used.saturating_add(orphans) == self.claims.len() && !self.is_blind;
 
         self.kept_promises = match is_clear && broken.count() <= self.orphans {
-            true => self.kept_promises.saturating_add(kept as u32),
+            true => self.kept_promises.saturating_add(kept),
             false => 0,
         };
         self.orphans = orphans;

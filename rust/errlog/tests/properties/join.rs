@@ -214,7 +214,8 @@ proptest! {
         world.fetch(&[], &[]);
         for (before, early, late) in fetches {
             world.send(&failures(before));
-            world.fetch(&failures(early), &failures(late));
+            // On the admin queue, the fetch itself may use the tag.
+            world.fetch(&[(0, Outcome::Success, 1), (0, PROMISED, early)], &failures(late));
         }
         world.fetch(&[], &[]);
         prop_assert_eq!(world.named, world.drive.made);
