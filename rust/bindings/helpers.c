@@ -116,6 +116,11 @@ void nel_set_group_attrs(struct attribute_group *group, struct attribute **attrs
 	group->attrs = attrs;
 }
 
+struct kernfs_node *nel_sysfs_get_dirent(struct kobject *kobj, const char *name)
+{
+	return sysfs_get_dirent(kobj->sd, name);
+}
+
 struct tracepoint *nel_module_tracepoint(struct module *mod, unsigned int index)
 {
 	return tracepoint_ptr_deref(&mod->tracepoints_ptrs[index]);

@@ -35,6 +35,7 @@ void nel_memalloc_noio_restore(unsigned int flags);
 void nel_init_device_attr(struct device_attribute *attr, nel_show_t show, nel_store_t store);
 void nel_init_bin_attr(struct bin_attribute *attr);
 void nel_set_group_attrs(struct attribute_group *group, struct attribute **attrs);
+struct kernfs_node *nel_sysfs_get_dirent(struct kobject *kobj, const char *name);
 
 struct tracepoint *nel_module_tracepoint(struct module *mod, unsigned int index);
 void nel_tracepoint_synchronize_unregister(void);

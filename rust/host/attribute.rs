@@ -183,11 +183,19 @@ pub(super) struct Published<W: Watcher> {
 
 impl<W: Watcher> Drop for Published<W> {
     fn drop(&mut self) {
-        // SAFETY: By the invariants, the pointers are valid and just these exist.
+        // SAFETY: By the invariants, the pointers are valid and just these exist. A node is that of
+        // a file, and its reference is held until after the last use.
         unsafe {
             let attributes = &*self.attributes;
             for stream in attributes.streams.iter().rev().take(self.streams) {
+                let name = string::pointer(stream.1 .0);
+                let node = bindings::nel_sysfs_get_dirent(self.kobject, name);
                 bindings::sysfs_remove_bin_file(self.kobject, stream.0.get());
+                // The removal itself wakes nobody who waits in `poll()`.
+                if !node.is_null() {
+                    bindings::kernfs_notify(node);
+                    bindings::kernfs_put(node);
+                }
             }
             for group in attributes.groups.iter().take(self.groups) {
                 bindings::sysfs_remove_group(self.kobject, group.get());
