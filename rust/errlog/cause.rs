@@ -13,17 +13,15 @@
 //! that has been keeping that promise, a whole run of failures is not taken to have broken it.
 
 use super::command::Command;
-use super::entry::{Entry, MAX_SLOTS};
+use super::entry::{Entry, MAX_SLOTS, SIZE};
 use super::inbox::{self, Inbox};
 use super::memory::{List, Memory, NoMemory};
+use super::promise::{Promises, PROOF};
 use super::tracker::News;
 use core::ops::RangeInclusive;
 
 /// Failures that can wait for their entries.
 const RECORDS: usize = 3 * inbox::CAPACITY;
-
-/// A controller that has kept so many promises in a row does not then break as many in a row.
-const PROOF: usize = 8;
 
 /// The queue and tag, which order commands, and the rest that an entry has in common with its cause.
 #[derive(Clone, Copy, Eq, PartialEq)]
@@ -58,6 +56,8 @@ struct Claim {
     entry: u8,
     key: Key,
     is_placed: bool,
+    /// Its lane has an entry for each failure, as promised.
+    is_in_step: bool,
     earliest: Option<u16>,
     latest: Option<u16>,
 }
@@ -70,8 +70,7 @@ pub struct Causes<M: Memory> {
     is_blind: bool,
     /// The same for the page after it.
     stays_blind: bool,
-    /// Failures in a row that had the More bit and were found their entry.
-    kept_promises: usize,
+    promises: Promises,
     /// Entries of the last page that had no record. Each may have outrun its command's completion.
     orphans: usize,
 }
@@ -84,7 +83,7 @@ impl<M: Memory> Causes<M> {
             claims: List::new(MAX_SLOTS)?,
             is_blind: false,
             stays_blind: false,
-            kept_promises: 0,
+            promises: Promises::default(),
             orphans: 0,
         })
     }
@@ -136,6 +135,7 @@ impl<M: Memory> Causes<M> {
                 entry: slot,
                 key: Key::new(entry.sqid.get(), entry.cmdid.get(), entry.status().code()),
                 is_placed: false,
+                is_in_step: false,
                 earliest: None,
                 latest: None,
             });
@@ -152,8 +152,9 @@ impl<M: Memory> Causes<M> {
                 (!is_old).then_some(claim)
             });
         }
-        if news.lost > 0 || news.in_sequence as usize != self.claims.len() {
-            self.kept_promises = 0;
+        let is_full = self.claims.len() >= page.len() / SIZE;
+        if is_full || news.lost > 0 || news.in_sequence as usize != self.claims.len() {
+            self.promises.doubt();
         }
         if self.is_blind {
             return;
@@ -164,28 +165,34 @@ impl<M: Memory> Causes<M> {
             };
             let lane = claim.key.lane;
             let placed = self.place_earliest(lane);
-            if self.kept_promises >= PROOF && self.is_unbroken(lane) {
-                let claims = self.claims.iter_mut();
-                claims
-                    .filter(|claim| claim.key.lane == lane)
-                    .for_each(|claim| claim.latest = claim.earliest);
-            } else if self.place_latest(lane, 0) < placed {
+            let due = self.in_step(lane);
+            let is_proven = due.is_some_and(|due| self.promises.are_proven(due));
+            for claim in self
+                .claims
+                .iter_mut()
+                .filter(|claim| claim.key.lane == lane)
+            {
+                (claim.is_in_step, claim.latest) = (due.is_some(), claim.earliest);
+            }
+            if !is_proven && self.place_latest(lane, 0) < placed {
                 // The lane's last entry can reach the host before its command's completion does.
                 self.place_latest(lane, 1);
             }
         }
     }
 
-    /// Whether the entries of `lane` can lie later than their earliest only if [`PROOF`] promises in
-    /// a row were broken. The first record may be an orphan's, and have no entry on this page.
-    fn is_unbroken(&self, lane: (u16, u16)) -> bool {
+    /// If the entries of `lane` can lie later than their earliest only by [`PROOF`] broken promises
+    /// in a row, returns how many of its records are due. The first may be an orphan's.
+    fn in_step(&self, lane: (u16, u16)) -> Option<usize> {
         let records = || self.records.iter().filter(|record| record.key.lane == lane);
         let claims = || self.claims.iter().filter(|claim| claim.key.lane == lane);
+        let due = records().filter(|record| record.is_due).count();
         let follow = |skip| {
-            records()
-                .skip(skip)
-                .zip(claims())
-                .all(|(r, c)| r.key == c.key)
+            due.saturating_sub(skip) <= claims().count()
+                && records()
+                    .skip(skip)
+                    .zip(claims())
+                    .all(|(r, c)| r.key == c.key)
         };
         let repeat = |apart| {
             records()
@@ -193,10 +200,12 @@ impl<M: Memory> Causes<M> {
                 .any(|(a, b)| a.key == b.key)
         };
 
-        records().all(|record| record.command.status.more())
+        let is_in_step = self.promises.are_in_good_standing()
+            && records().all(|record| record.command.status.more())
             && records().skip(1).all(|record| !record.is_ghost)
             && (follow(0) || follow(1))
-            && !(1..PROOF).any(repeat)
+            && !(1..PROOF).any(repeat);
+        is_in_step.then_some(due)
     }
 
     /// Returns how many entries of `lane` found a record.
@@ -274,19 +283,28 @@ impl<M: Memory> Causes<M> {
         self.is_blind = self.stays_blind;
     }
 
-    /// Any doubt ends the run: the record of an entry that went unnamed is still here next time.
+    /// The record of an entry that went unnamed may still be here for the next page, and put that
+    /// out of step. But an entry's earliest record is its cause or came before that, and can go.
     fn judge_promises(&mut self) {
+        for claim in self.claims.iter().filter(|claim| claim.is_in_step) {
+            if let Some(record) = claim
+                .earliest
+                .and_then(|at| self.records.get_mut(at.into()))
+            {
+                record.is_used = true;
+            }
+        }
         let promises = || self.records.iter().filter(|r| r.command.status.more());
         let kept = promises().filter(|record| record.is_used).count();
         let broken = promises().filter(|r| r.is_due && !r.is_used && !r.is_ghost);
         let orphans = self.claims.iter().filter(|c| c.latest.is_none()).count();
         let used = self.records.iter().filter(|record| record.is_used).count();
-        let is_clear = used.saturating_add(orphans) == self.claims.len() && !self.is_blind;
+        let is_clear = used.saturating_add(orphans) >= self.claims.len() && !self.is_blind;
 
-        self.kept_promises = match is_clear && broken.count() <= self.orphans {
-            true => self.kept_promises.saturating_add(kept),
-            false => 0,
-        };
+        match is_clear && broken.count() <= self.orphans {
+            true => self.promises.keep(kept),
+            false => self.promises.doubt(),
+        }
         self.orphans = orphans;
     }
 }

@@ -26,6 +26,7 @@ pub mod meaning;
 pub mod memory;
 pub mod opcode;
 mod pacing;
+mod promise;
 pub mod readers;
 pub mod recorder;
 pub mod schedule;

@@ -222,6 +222,22 @@ proptest! {
     }
 
     #[test]
+    fn a_late_first_page_costs_at_most_itself(
+        fetches in prop::collection::vec((1..32usize, 0..20usize, 16..50usize), 2..20),
+    ) {
+        let mut world = World::attached(128);
+        let mut in_doubt = 0;
+        for (before, early, late) in fetches {
+            let is_unproven = world.drive.made + (before as u64) < 8;
+            world.send(&[(0, PROMISED, before)]);
+            world.fetch(&[(0, PROMISED, early)], &[(0, PROMISED, late)]);
+            in_doubt += if is_unproven { before + early } else { 0 };
+        }
+        world.fetch(&[], &[]);
+        prop_assert_eq!(world.named + in_doubt as u64, world.drive.made);
+    }
+
+    #[test]
     fn an_entry_that_outruns_its_completion_costs_only_itself(
         fetches in prop::collection::vec((1..32usize, any::<bool>(), 0..60usize), 1..60),
     ) {
@@ -262,6 +278,19 @@ fn a_promise_is_not_believed_of_a_drive_that_has_kept_none_or_broken_one() {
         world.fetch(&[(0, broken, 15), (0, PROMISED, 16)], &[]);
         assert_eq!(world.named, kept as u64);
     }
+}
+
+#[test]
+fn a_promise_is_not_believed_if_the_page_shows_others_broken() {
+    let broken = Outcome::Unlogged {
+        status: INVALID_FIELD | MORE,
+    };
+    let mut world = World::attached(64);
+    world.send(&[(1, PROMISED, 40)]);
+    world.fetch(&[], &[]);
+    world.send(&[(0, broken, 16), (0, PROMISED, 1)]);
+    world.fetch(&[], &[]);
+    assert_eq!(world.named, 40);
 }
 
 #[test]
