@@ -4,8 +4,9 @@
 
 use crate::errlog::class::Class;
 use crate::errlog::entry::SIZE;
+use crate::errlog::event::Event;
 use crate::errlog::memory::NoMemory;
-use crate::errlog::recorder::Recorder;
+use crate::errlog::recorder::{Recorder, PATIENCE};
 use crate::errlog::schedule::{Failure, Fetch, Harvest};
 use crate::errlog::stats::Tally;
 use crate::errlog::throttle::LogLimit;
@@ -125,23 +126,26 @@ impl Fetcher {
         let collect = |signals: &mut Signals| self.recorder.after_fetch(&mut signals.inbox);
         monitor.signals.with(collect);
 
-        let (mut intake, page) = monitor.store.intake(page)?;
-        let (mut entries, now) = (Tally::default(), host::now());
-        let news = self
-            .recorder
-            .record(fetch, page.bytes(), host::wall_clock(), |event| {
-                let class = event.meaning().class;
-                entries.add(class, 1);
-                trace::entry(id, &event);
-                if let Some(withheld) = class
-                    .is_fault()
-                    .then(|| self.entry_lines.admit(now))
-                    .flatten()
-                {
-                    printk::entry(id, &event, withheld);
-                }
-                intake.push(event);
-            })?;
+        let page = monitor.store.make_room(page)?;
+        let news = self.recorder.take_page(fetch, page.bytes())?;
+        if self.recorder.awaits_failure(fetch) {
+            self.await_failure(monitor);
+        }
+
+        let (mut intake, mut entries) = (monitor.store.intake(), Tally::default());
+        let (now, time) = (host::now(), host::wall_clock());
+        let publish = |event: Event| {
+            let class = event.meaning().class;
+            entries.add(class, 1);
+            trace::entry(id, &event);
+            let admitted = class.is_fault().then(|| self.entry_lines.admit(now));
+            if let Some(withheld) = admitted.flatten() {
+                printk::entry(id, &event, withheld);
+            }
+            intake.push(event);
+        };
+        self.recorder
+            .report(fetch, page.bytes(), &news, time, publish);
         if news.lost > 0 {
             trace::lost(id, news.lost);
         }
@@ -156,6 +160,18 @@ impl Fetcher {
             entries,
             lost: news.lost,
         })
+    }
+
+    /// Any failure or event ends the wait, so that the log cannot wrap meanwhile.
+    fn await_failure(&mut self, monitor: &Monitor) {
+        let activity = |signals: &mut Signals| (signals.inbox.is_empty(), signals.stats.aens);
+        let quiet = (true, monitor.signals.with(activity).1);
+        let deadline = host::now().saturating_add(PATIENCE);
+        while monitor.signals.with(activity) == quiet && host::now() < deadline {
+            host::nap();
+        }
+        let catch_up = |signals: &mut Signals| self.recorder.catch_up(&mut signals.inbox);
+        monitor.signals.with(catch_up);
     }
 
     fn expect_failures(&mut self, monitor: &Monitor) -> Result<(), NoMemory> {

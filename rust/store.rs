@@ -59,15 +59,19 @@ impl Store {
         })
     }
 
-    /// Locks readers out, with all the memory taken that `page` and its entries can need.
-    pub(crate) fn intake(&self, page: Page) -> Result<(Intake<'_>, RawPage), NoMemory> {
+    /// Takes all the memory that `page` and its entries can need.
+    pub(crate) fn make_room(&self, page: Page) -> Result<RawPage, NoMemory> {
         let (length, used) = (page.bytes().len(), entry::entries(page.bytes()).count());
         let has_data = used > 0 || page.bytes().iter().any(|&byte| byte != 0);
         let data = has_data.then(|| Arc::new(page, GFP_KERNEL)).transpose();
         let data = data.map_err(|_| NoMemory)?;
-        let mut content = self.content.lock();
-        content.history.reserve(used)?;
-        Ok((Intake(content), RawPage { data, length }))
+        self.content.lock().history.reserve(used)?;
+        Ok(RawPage { data, length })
+    }
+
+    /// Locks readers out.
+    pub(crate) fn intake(&self) -> Intake<'_> {
+        Intake(self.content.lock())
     }
 
     /// Reads `error_log`.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
+#include <linux/delay.h>
 #include <linux/sched/mm.h>
 #include <linux/tracepoint.h>
 
@@ -57,6 +58,11 @@ u64 nel_ktime_get_real_ns(void)
 unsigned int nel_jiffies_to_msecs(unsigned int ticks)
 {
 	return jiffies_to_msecs(ticks);
+}
+
+void nel_usleep_range(unsigned long least, unsigned long most)
+{
+	usleep_range(least, most);
 }
 
 void nel_hrtimer_setup(struct hrtimer *timer, nel_expired_t expired)

@@ -23,6 +23,7 @@ void nel_spin_unlock_irq(spinlock_t *lock);
 u64 nel_ktime_get_ns(void);
 u64 nel_ktime_get_real_ns(void);
 unsigned int nel_jiffies_to_msecs(unsigned int ticks);
+void nel_usleep_range(unsigned long least, unsigned long most);
 void nel_hrtimer_setup(struct hrtimer *timer, nel_expired_t expired);
 
 struct workqueue_struct *nel_alloc_workqueue(unsigned int flags);

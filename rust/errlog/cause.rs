@@ -51,6 +51,18 @@ struct Record {
     is_used: bool,
 }
 
+impl Record {
+    fn new(command: Command, is_ghost: bool) -> Self {
+        Self {
+            command,
+            key: Key::new(command.sqid, command.cmdid(), command.status.code()),
+            is_due: false,
+            is_ghost,
+            is_used: false,
+        }
+    }
+}
+
 /// A new entry, and the records that may be its cause.
 struct Claim {
     entry: u8,
@@ -70,6 +82,8 @@ pub struct Causes<M: Memory> {
     is_blind: bool,
     /// The same for the page after it.
     stays_blind: bool,
+    /// Some entry has found a record, so the controller gives true ids.
+    has_matched: bool,
     promises: Promises,
     /// Entries of the last page that had no record. Each may have outrun its command's completion.
     orphans: usize,
@@ -83,6 +97,7 @@ impl<M: Memory> Causes<M> {
             claims: List::new(MAX_SLOTS)?,
             is_blind: false,
             stays_blind: false,
+            has_matched: false,
             promises: Promises::default(),
             orphans: 0,
         })
@@ -111,13 +126,8 @@ impl<M: Memory> Causes<M> {
         }
         let mut overflowed = core::mem::take(&mut inbox.overflowed);
         for (index, &command) in inbox.commands.iter().enumerate() {
-            overflowed |= !self.records.push(Record {
-                command,
-                key: Key::new(command.sqid, command.cmdid(), command.status.code()),
-                is_due: false,
-                is_ghost: ghosts.is_some_and(|ghosts| index < ghosts),
-                is_used: false,
-            });
+            let is_ghost = ghosts.is_some_and(|ghosts| index < ghosts);
+            overflowed |= !self.records.push(Record::new(command, is_ghost));
         }
         inbox.commands.clear();
         self.is_blind |= overflowed;
@@ -165,6 +175,7 @@ impl<M: Memory> Causes<M> {
             };
             let lane = claim.key.lane;
             let placed = self.place_earliest(lane);
+            self.has_matched |= placed > 0;
             let due = self.in_step(lane);
             let is_proven = due.is_some_and(|due| self.promises.are_proven(due));
             for claim in self
@@ -237,6 +248,30 @@ impl<M: Memory> Causes<M> {
                 Some(())
             })
             .count()
+    }
+
+    /// Whether the newest entry seems to have outrun its command's completion.
+    pub fn awaits_failure(&self) -> bool {
+        let is_orphan = |claim: &Claim| claim.latest.is_none() && claim.key.cmdid != u16::MAX;
+        self.has_matched && !self.is_blind && self.claims.iter().next_back().is_some_and(is_orphan)
+    }
+
+    /// Gives such an entry the next failure of its lane, if that is in `inbox` by now and fits.
+    pub fn catch_up(&mut self, inbox: &mut Inbox<M>) {
+        let is_wanted = self.awaits_failure() && inbox.before_reset.is_none();
+        let mut orphan = self.claims.iter_mut().next_back().filter(|_| is_wanted);
+        inbox.commands.sift(|command| {
+            let record = Record::new(command, false);
+            let Some(claim) = orphan.take_if(|claim| claim.key.lane == record.key.lane) else {
+                return Some(command);
+            };
+            let index = self.records.len().try_into().ok();
+            if claim.key != record.key || !self.records.push(record) {
+                return Some(command);
+            }
+            (claim.earliest, claim.latest) = (index, index);
+            None
+        });
     }
 
     /// The command behind an entry that was given to [`Self::align`], if that is certain.

@@ -7,8 +7,12 @@ use super::event::Event;
 use super::inbox::Inbox;
 use super::memory::{Memory, NoMemory};
 use super::schedule::Fetch;
-use super::time::Utc;
+use super::time::{Nanos, Utc, MILLISECOND};
 use super::tracker::{News, Tracker};
+use super::trigger::Trigger;
+
+/// The longest wait for a completion. A virtual processor can stand still for about so long.
+pub const PATIENCE: Nanos = 50 * MILLISECOND;
 
 /// All that is carried from one fetch of a controller's log to the next.
 pub struct Recorder<M: Memory> {
@@ -49,14 +53,8 @@ impl<M: Memory> Recorder<M> {
         }
     }
 
-    /// Passes each new entry of `page` to `report`, oldest first.
-    pub fn record(
-        &mut self,
-        fetch: &Fetch,
-        page: &[u8],
-        time: Utc,
-        mut report: impl FnMut(Event),
-    ) -> Result<News, NoMemory> {
+    /// Finds out which entries of `page` are new. [`Self::report`] must follow.
+    pub fn take_page(&mut self, fetch: &Fetch, page: &[u8]) -> Result<News, NoMemory> {
         if fetch.follows_reset() {
             self.tracker.reset();
         }
@@ -64,6 +62,31 @@ impl<M: Memory> Recorder<M> {
         if let Some(causes) = &mut self.causes {
             causes.align(&news, page);
         }
+        Ok(news)
+    }
+
+    /// Whether commands are failing, and the completion of the page's latest is still on its way.
+    pub fn awaits_failure(&self, fetch: &Fetch) -> bool {
+        let causes = self.causes.as_ref();
+        fetch.trigger == Trigger::Command && causes.is_some_and(Causes::awaits_failure)
+    }
+
+    /// Takes that failure out of `inbox`, if it has come.
+    pub fn catch_up(&mut self, inbox: &mut Inbox<M>) {
+        if let Some(causes) = &mut self.causes {
+            causes.catch_up(inbox);
+        }
+    }
+
+    /// Passes each new entry of `page` to `report`, oldest first.
+    pub fn report(
+        &mut self,
+        fetch: &Fetch,
+        page: &[u8],
+        news: &News,
+        time: Utc,
+        mut report: impl FnMut(Event),
+    ) {
         for (slot, entry) in news.entries(page) {
             let causes = self.causes.as_mut();
             report(Event {
@@ -77,6 +100,5 @@ impl<M: Memory> Recorder<M> {
         if let Some(causes) = &mut self.causes {
             causes.settle();
         }
-        Ok(news)
     }
 }

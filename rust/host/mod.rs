@@ -49,6 +49,12 @@ pub(crate) fn wall_clock() -> Utc {
     Utc(unsafe { bindings::nel_ktime_get_real_ns() })
 }
 
+/// Sleeps for about 0.1 ms. Only for code that may sleep.
+pub(crate) fn nap() {
+    // SAFETY: It takes plain numbers.
+    unsafe { bindings::nel_usleep_range(50, 150) };
+}
+
 /// The module's parameters, as they were given.
 pub(crate) fn parameters() -> bindings::nel_params {
     // SAFETY: They are written before the module's code first runs, and are read-only in sysfs.

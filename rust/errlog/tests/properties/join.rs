@@ -100,6 +100,12 @@ impl World {
 
     /// A fetch, with commands before and after the moment at which the drive writes the page.
     fn fetch(&mut self, early: &[Run], late: &[Run]) {
+        self.fetch_and_wait(early, late, |_| {});
+    }
+
+    /// `meanwhile` happens after the page is in, and is waited for if the recorder wants that.
+    fn fetch_and_wait(&mut self, early: &[Run], late: &[Run], meanwhile: impl FnOnce(&mut Self)) {
+        self.schedule.command_failed();
         self.schedule.refresh();
         let fetch = self.schedule.begin(0).unwrap();
         self.recorder.before_fetch(&mut self.inbox);
@@ -107,7 +113,12 @@ impl World {
         let page = self.drive.page();
         self.send(late);
         self.recorder.after_fetch(&mut self.inbox);
-        let news = self.recorder.record(&fetch, &page, Utc(0), |event| {
+        let news = self.recorder.take_page(&fetch, &page).unwrap();
+        meanwhile(self);
+        if self.recorder.awaits_failure(&fetch) {
+            self.recorder.catch_up(&mut self.inbox);
+        }
+        self.recorder.report(&fetch, &page, &news, Utc(0), |event| {
             if let Some(command) = event.cause {
                 assert_eq!(command.dword(10), Some(event.entry.cs.get() as u32));
                 self.named += 1;
@@ -115,7 +126,7 @@ impl World {
         });
         let harvest = Harvest {
             slots: self.drive.slots as u32,
-            in_sequence: news.unwrap().in_sequence,
+            in_sequence: news.in_sequence,
         };
         self.schedule.end(&fetch, 0, Ok(harvest));
     }
@@ -131,7 +142,7 @@ impl World {
 #[derive(Clone, Debug)]
 enum Step {
     Send(Vec<Run>),
-    Fetch(Vec<Run>, Vec<Run>),
+    Fetch(Vec<Run>, Vec<Run>, Vec<Run>),
     FailedFetch,
     Reset { clears: bool },
 }
@@ -146,7 +157,7 @@ fn any_steps(outcome: BoxedStrategy<Outcome>) -> impl Strategy<Value = Vec<Step>
     let runs = || any_runs(outcome.clone());
     let step = prop_oneof![
         6 => runs().prop_map(Step::Send),
-        8 => (runs(), runs()).prop_map(|(early, late)| Step::Fetch(early, late)),
+        8 => (runs(), runs(), runs()).prop_map(|(early, late, later)| Step::Fetch(early, late, later)),
         1 => Just(Step::FailedFetch),
         1 => any::<bool>().prop_map(|clears| Step::Reset { clears }),
     ];
@@ -169,7 +180,9 @@ fn play(world: &mut World, steps: &[Step]) {
     for step in steps {
         match step {
             Step::Send(runs) => world.send(runs),
-            Step::Fetch(early, late) => world.fetch(early, late),
+            Step::Fetch(early, late, later) => {
+                world.fetch_and_wait(early, late, |world| world.send(later))
+            }
             Step::FailedFetch => world.recorder.before_fetch(&mut world.inbox),
             Step::Reset { clears } => world.reset(*clears),
         }
@@ -238,7 +251,25 @@ proptest! {
     }
 
     #[test]
-    fn an_entry_that_outruns_its_completion_costs_only_itself(
+    fn an_entry_that_outruns_its_completion_waits_for_it(
+        fetches in prop::collection::vec((1..32usize, 0..40usize), 1..60),
+        status in prop::sample::select(&[INVALID_FIELD, INVALID_FIELD | MORE][..]),
+    ) {
+        let (mut world, logged) = (World::attached(128), Outcome::Logged { status });
+        for (before, after) in fetches {
+            world.send(&[(0, logged, before)]);
+            let command = world.execute(0, logged).unwrap();
+            world.fetch_and_wait(&[], &[], |world| {
+                world.inbox.push(command);
+                world.send(&[(0, logged, after)]);
+            });
+        }
+        world.fetch(&[], &[]);
+        prop_assert_eq!(world.named, world.drive.made);
+    }
+
+    #[test]
+    fn a_completion_that_comes_too_late_costs_only_its_own_name(
         fetches in prop::collection::vec((1..32usize, any::<bool>(), 0..60usize), 1..60),
     ) {
         let mut world = World::attached(128);
