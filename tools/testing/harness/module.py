@@ -33,12 +33,20 @@ def loaded() -> bool:
     return os.path.exists(f"/sys/module/{NAME}/initstate")
 
 
+def insert(image: bytes, **parameters: object) -> None:
+    words = " ".join(f"{name}={value}" for name, value in parameters.items())
+    syscall(_INIT_MODULE, image, len(image), words.encode())
+
+
+def remove(name: str) -> None:
+    syscall(_DELETE_MODULE, name.encode(), os.O_NONBLOCK)
+
+
 def load(**parameters: object) -> None:
     """Loads the module afresh. It stays loaded when the scope ends."""
     global _parameters
     unload()
-    words = " ".join(f"{name}={value}" for name, value in parameters.items())
-    syscall(_INIT_MODULE, _image(), len(_image()), words.encode())
+    insert(_image(), **parameters)
     _parameters = parameters
 
 
@@ -53,7 +61,7 @@ def unload() -> None:
     global _parameters
     _parameters = None
     if loaded():
-        syscall(_DELETE_MODULE, NAME.encode(), os.O_NONBLOCK)
+        remove(NAME)
 
 
 def code() -> range:
