@@ -7,6 +7,7 @@ import fcntl
 import os
 import random
 import re
+from collections.abc import Callable
 
 from harness import module, uring
 from harness.check import equal, fails_with, stays, wait_for
@@ -14,9 +15,10 @@ from harness.cleanup import scope
 from harness.fake_drive import watched_drive
 from harness.kernel_log import KernelLog
 from harness.lines import Fields
-from harness.nvmet import BLOCKS, SLOTS, watched_target
-from harness.passthru import ADMIN_IOCTL, BAD_IDENTIFY, IO_IOCTL, Command, read_blocks, submit
-from harness.system import Background, open_fd, override, read, read_bytes, run
+from harness.nvmet import BLOCK_SIZE, SLOTS, Target, read_past_the_end, watched_target
+from harness.passthru import (ADMIN_IOCTL, BAD_IDENTIFY, IO_IOCTL, Command, read_blocks, submit,
+                              write_blocks)
+from harness.system import Background, open_fd, override, read, run
 from harness.tracing import SYSTEM, Trace
 
 COMM = "/proc/self/comm"
@@ -52,6 +54,26 @@ def test_rejected_command_shows_the_dword_and_the_process() -> None:
     trace.wait("entry", ctrl)[0].expect(**keys, pid=os.getpid())
     ctrl.io(read_blocks(1 << 33, 8))
     ctrl.wait_entries(2)[0].expect(**this_process(), cmd_slba=1 << 33, cmd_blocks=8, parm_value=0)
+
+
+def test_a_write_whose_data_the_target_had_to_ask_for() -> None:
+    """The TCP driver builds its data header over dwords 10 to 15 of such a command."""
+    module.ensure()
+    target = Target("tcp")
+    ctrl = target.connect()
+    ctrl.char_device()
+    ctrl.wait_attached()
+    before = len(ctrl.refreshed())
+    target.refuse_writes()
+    with fails_with(errno.EIO):
+        ctrl.write(300 * BLOCK_SIZE, 32 * BLOCK_SIZE)
+    ctrl.wait_entries(before + 1)[0].expect(command="write", cmd_slba=300, cmd_blocks=32)
+    assert ctrl.io(write_blocks(400, 32)._replace(length=32 * BLOCK_SIZE)), "the write succeeded"
+    ctrl.wait_entries(before + 2)[0].expect(**this_process(), command="write", cmd_slba=None,
+                                            cmd_blocks=None, cmd_cdw10=None)
+    # The data of a small one travels with the command, which stays whole.
+    assert ctrl.io(write_blocks(500)._replace(length=BLOCK_SIZE)), "the write succeeded"
+    ctrl.wait_entries(before + 3)[0].expect(cmd_slba=500, cmd_blocks=1)
 
 
 def test_nvme_cli_and_smartctl_are_named() -> None:
@@ -98,9 +120,9 @@ def test_a_dispatching_worker_is_not_the_sender() -> None:
     stays(command.running, True, "the command's being blocked", 0.1)
     drive.command("release")
     reset.result()
-    if command.result() == 0x6080:
-        (line,) = ctrl.wait_entries(1)
-        line.expect(**(this_process() if "pid" in line else NO_PROCESS))
+    equal(command.result(), 0x6080, "the command's status")
+    (line,) = ctrl.wait_entries(1)
+    line.expect(command="read", **(this_process() if "pid" in line else NO_PROCESS))
 
 
 def test_commands_of_the_kernel_show_no_process() -> None:
@@ -127,15 +149,15 @@ def test_pointers_are_never_shown() -> None:
 
 def test_a_process_name_forges_nothing() -> None:
     module.load()
-    _, ctrl = watched_drive("bad 7")
+    _, ctrl = watched_drive("bad 700")
     trace, log = Trace(), KernelLog()
     names = (b"a lba=1\ntime=\"'", b"\\x41\x1b[2J\xff%s%n\t=", b"\x01" * 15, b"Az09._:/+-")
     for count, name in enumerate(names, 1):
         with scope():
             override(COMM, name)
-            ctrl.io(read_blocks(7))
+            ctrl.io(read_blocks(700))
         escaped = re.sub(rb"[^A-Za-z0-9._:/+-]", lambda m: b"\\x%02x" % m[0][0], name).decode()
-        ctrl.wait_entries(count)[0].expect(comm=escaped, lba=7)
+        ctrl.wait_entries(count)[0].expect(comm=escaped, lba=700)
         trace.wait("entry", ctrl, count)
         assert f"comm={escaped}" in trace.lines(f"{SYSTEM}_entry")[-1].split(), trace.lines()
     log.wait("class=media")
@@ -182,16 +204,28 @@ def test_never_the_wrong_command() -> None:
     assert all(map(named, history[:36])), "commands that all left entries were not all named"
 
 
-def test_a_burst_on_nvmet_is_named() -> None:
+def burst_on_nvmet(request: int, command: Callable[[int], Command], key: str) -> None:
+    """Sends 2,000 commands that fail. `key` is where each one's dword 10 has to show."""
     ctrl = watched_target(history=4096)
     ctrl.refresh()
-    before, device = ctrl.stat("entry_count"), open_fd(ctrl.char_device())
+    before = ctrl.stat("entry_count")
+    device = open_fd(ctrl.device if request == ADMIN_IOCTL else ctrl.char_device())
     for serial in range(2000):
-        submit(device, IO_IOCTL, read_blocks(BLOCKS + serial))
+        submit(device, request, command(serial))
         # A guest's processor can stand still for long. That must not let the ring wrap.
         if serial % (SLOTS // 4) == 0:
             wait_for(lambda: ctrl.stat("entry_count") - before >= serial - SLOTS // 2, "capture")
     ctrl.wait(entry_count=before + 2000, lost_count=0)
-    found = re.findall(rb"error_count=(\d+) .* cmd_slba=(\d+)", read_bytes(ctrl.error_log))
-    assert len(found) >= 1980, f"only {len(found)} of 2000 are named"
-    equal([pair for pair in found if int(pair[1]) - BLOCKS != int(pair[0]) - before - 1], [])
+    found = re.findall(rf"error_count=(\d+) .* {key}=(\w+)", read(ctrl.error_log))
+    equal([(count, value) for count, value in found
+           if int(value, 0) != command(int(count) - before - 1).cdw10], [], "the wrong ones")
+    unnamed = sorted(set(range(2000)) - {int(count) - before - 1 for count, _ in found})
+    assert len(unnamed) <= 20, f"{len(unnamed)} of 2000 are not named: {unnamed}"
+
+
+def test_a_burst_of_reads_is_named() -> None:
+    burst_on_nvmet(IO_IOCTL, read_past_the_end, "cmd_slba")
+
+
+def test_a_burst_whose_entries_look_alike_is_named() -> None:
+    burst_on_nvmet(ADMIN_IOCTL, lambda serial: Command(0xC0, cdw10=serial), "cmd_cdw10")

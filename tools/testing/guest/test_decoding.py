@@ -8,8 +8,8 @@ import time
 
 from harness.check import equal, fails_with
 from harness.fake_drive import HOST, MEDIA, STATUS_OF, watched_drive
-from harness.nvmet import BLOCKS, SLOTS, watched_target
-from harness.passthru import BAD_IDENTIFY, Command, get_log, read_blocks
+from harness.nvmet import SLOTS, read_past_the_end, watched_target
+from harness.passthru import BAD_IDENTIFY, Command, get_log, read_blocks, write_blocks
 from harness.system import run
 
 EVERY_FIELD = {
@@ -45,6 +45,26 @@ def test_queue_and_command_set_select_the_names() -> None:
     equal([line["command"] for line in reversed(ctrl.refreshed())], [case[3] for case in cases])
     drive.add(sqid=1, csi=2, opcode=0x01, status_field=0x1B9, log_page_version=1)
     ctrl.refreshed()[0].expect(status="zone_is_full", class_="host", command="write")
+
+
+def test_the_hosts_record_selects_the_names() -> None:
+    drive, ctrl = watched_drive()
+    # The same code means one thing to a fabrics command, and another to a write.
+    for target in "admin:0x7f", "io:1":
+        drive.command(f"fault {target} fail status=0x4182 times=1")
+    ctrl.admin(Command(0x7F, nsid=0x04))
+    ctrl.wait_entries(1)[0].expect(command="property_get", status="connect_invalid_parameters")
+    ctrl.io(write_blocks(0))
+    ctrl.wait_entries(2)[0].expect(command="write", status="attempted_write_to_read_only_range")
+
+
+def test_the_namespaces_command_set_selects_the_names() -> None:
+    drive, ctrl = watched_drive("set csi=1")
+    before = len(ctrl.refreshed())
+    drive.command("fault io:2 fail status=0x4087 times=1")
+    ctrl.io(read_blocks(0))
+    ctrl.wait_entries(before + 1)[0].expect(command="retrieve", status="kv_key_does_not_exist",
+                                            csi=None, cmd_slba=None)
 
 
 def test_classes_are_counted() -> None:
@@ -93,7 +113,7 @@ def test_raw_is_the_last_page_that_came() -> None:
 def test_nvmet_entries_equal_those_of_nvme_cli() -> None:
     ctrl = watched_target()
     for status in (ctrl.admin(BAD_IDENTIFY), ctrl.admin(Command(0xC0)),
-                   ctrl.admin(get_log(0x6E, 512)), ctrl.io(read_blocks(BLOCKS + 5)),
+                   ctrl.admin(get_log(0x6E, 512)), ctrl.io(read_past_the_end(5)),
                    ctrl.io(Command(0x7C, 1))):
         assert status, "a bad command succeeded"
     reply = json.loads(run("nvme", "error-log", "-e", str(SLOTS), "-o", "json", ctrl.device))

@@ -103,7 +103,7 @@ def test_fetches_that_a_reset_cancels_are_no_timeouts() -> None:
     drive, ctrl = watched_drive()
     drive.command("fault log hold")
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
-    for _ in range(TRIES + 1):
+    for _ in range(3):
         drive.wait(held=1)
         ctrl.reset()
     drive.wait(held=1)
@@ -128,7 +128,7 @@ def test_removal_and_unload_do_not_hang_on_a_fetch() -> None:
     refresh = Background(ctrl.refresh)
     drive.wait(held=1)
     Background(ctrl.delete).result()
-    with fails_with(errno.ENODEV, errno.EAGAIN):
+    with fails_with(errno.ENODEV, errno.EIO):
         refresh.result()
 
     drive.connect()

@@ -7,7 +7,7 @@ from harness import module
 from harness.check import equal, stays
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
 from harness.kernel_log import KernelLog
-from harness.passthru import BAD_IDENTIFY
+from harness.passthru import BAD_IDENTIFY, get_log
 from harness.system import Background
 from harness.tracing import Trace
 from harness.uevents import Uevents
@@ -134,6 +134,15 @@ def test_any_number_of_slots_is_read_whole() -> None:
         (read,) = drive.log_reads()
         read.expect(nsid=0xFFFFFFFF, cdw10=(slots * 16 - 1) << 16 | 0x01, cdw12=0, cdw13=0)
         equal(len(ctrl.raw()), slots * 64, "the size of the raw page")
+
+
+def test_an_empty_log_beside_a_lifetime_total_in_smart() -> None:
+    drive, ctrl = watched_drive("entry n=550 status_field=0x281", "clear")
+    equal(struct.unpack_from("<Q", ctrl.admin_data(get_log(2, 512)), 176), (550,))
+    ctrl.expect(state="active", entry_count=0, lost_count=0)
+    drive.add(status_field=MEDIA)
+    equal([line.number("error_count") for line in ctrl.refreshed()], [551])
+    ctrl.expect(lost_count=0)
 
 
 def test_event_is_on_record_although_the_drive_dies() -> None:

@@ -4,7 +4,7 @@
 import errno
 import struct
 
-from harness import kernel_log, lines, uring
+from harness import kernel_log, lines, marks, uring
 from harness.check import equal, fails_with
 from harness.fake_drive import TRANSIENT_ERROR, FakeDrive
 from harness.passthru import BAD_IDENTIFY, get_log, read_blocks
@@ -17,6 +17,7 @@ GOOD_LINE = ("time=2026-01-02T03:04:05.000006Z error_count=1 class=host status=i
              "more=0 dnr=1 parm_error_location=0x0028 trigger=command\n")
 
 
+@marks.long
 def test_fake_drive_keeps_data() -> None:
     ctrl = FakeDrive().connect(nr_io_queues=2)
     run("fio", "--name=verify", f"--filename={ctrl.block_device()}", "--direct=1", "--size=2m",

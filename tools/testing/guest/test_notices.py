@@ -4,7 +4,7 @@
 import os
 import time
 
-from harness import module
+from harness import marks, module
 from harness.check import equal, stays, wait_for
 from harness.controller import STATS
 from harness.fake_drive import HOST, MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive, watched_drive
@@ -45,6 +45,22 @@ def test_log_lines_are_rate_limited() -> None:
     for word in "class=media", "transient_internal_error":
         assert len(log.lines(word)) <= allowed, log.lines(word)
     assert log.lines("class=media"), "no entry was logged"
+
+
+@marks.long
+def test_lines_that_were_held_back_are_counted() -> None:
+    drive, ctrl = watched_drive()
+    log = KernelLog()
+    drive.add(n=30, status_field=MEDIA)
+
+    def add_one() -> list[str]:
+        drive.add(status_field=MEDIA)
+        ctrl.refresh()
+        return log.lines(f"{ctrl}:", "entries were not logged")
+
+    (line,) = wait_for(add_one, "the rate limit to end")
+    equal(int(line.split()[-5]) + len(log.lines(f"{ctrl}:", "class=media")),
+          ctrl.stat("entry_count"), "the entries logged and held back")
 
 
 def test_attached_uevent_follows_the_files() -> None:
@@ -88,3 +104,13 @@ def test_uevents_are_limited_and_the_last_is_not_dropped() -> None:
     events = uevents.of(ctrl, NVME_ERROR_LOG="entries")
     # Timers count in ticks, so a second can be a tick short.
     assert len(events) <= 1.05 + time.monotonic() - start, f"too many uevents: {events}"
+
+
+def test_the_last_uevent_outlasts_the_unload() -> None:
+    drive, ctrl = watched_drive()
+    uevents = Uevents()
+    for name in "vendor", "media":
+        drive.add(status_field=STATUS_OF[name])
+        ctrl.refresh()
+    module.unload()
+    equal(len(uevents.of(ctrl, NVME_ERROR_CLASS="media")), 1, "the uevents for the last entry")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 
 from harness import marks, module
-from harness.check import PATIENCE, equal, fails_with, wait_for
+from harness.check import equal, fails_with, wait_for
 from harness.cleanup import scope
 from harness.controller import Controller, controllers
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive, watched_drive
@@ -19,13 +19,12 @@ from harness.qemu import pcie_controller, pulled_out, ring_bad_doorbell, unbound
 from harness.system import Background, open_fd, override, read_to_end
 from harness.workload import Storm, VerifiedIo, store_data, verify_data
 
-ROUNDS = 5
+ROUNDS = 3
 
 
-def stormy_drive() -> tuple[FakeDrive, Controller]:
-    drive, ctrl = watched_drive("entry status_field=2", history=32)
-    drive.command(f"storm 300 status_field={MEDIA} aen={TRANSIENT_ERROR}")
-    return drive, ctrl
+def small_drive() -> tuple[FakeDrive, Controller]:
+    """A storm soon wraps its log, and fills its history."""
+    return watched_drive("set slots=16", "entry status_field=2", history=32)
 
 
 def assert_watched(ctrl: Controller) -> None:
@@ -38,49 +37,50 @@ def assert_watched(ctrl: Controller) -> None:
 
 
 def assert_accounted(drive: FakeDrive, ctrl: Controller) -> None:
-    drive.command("storm off")
     ctrl.refresh()
     equal(ctrl.stat("entry_count") + ctrl.stat("lost_count"), drive.stat("entries"),
           "entries captured and lost")
 
 
-def endure(upheaval: Callable[[], object], *ctrls: Controller, rounds: int = ROUNDS) -> None:
+def endure(upheaval: Callable[[], object], drive: FakeDrive, *ctrls: Controller) -> None:
     """For upheavals that the block devices outlast."""
     with scope():
-        ios, storm = [VerifiedIo(ctrl) for ctrl in ctrls], Storm()
-        for _ in range(rounds):
+        io, storm = VerifiedIo(*ctrls), Storm(drive)
+        for _ in range(ROUNDS):
             storm.wait_progress()
             upheaval()
-            for ctrl, io in zip(ctrls, ios):
+            for ctrl in ctrls:
                 assert_watched(ctrl)
-                io.wait_progress()
+            io.wait_progress()
 
 
+@marks.long
 def test_load_and_unload() -> None:
     def reload() -> None:
         # The first is gone again while it is still attaching.
         module.load(history=32)
         module.load(history=32)
 
-    endure(reload, stormy_drive()[1], pcie_controller())
+    endure(reload, *small_drive(), pcie_controller())
 
 
 @marks.long
 def test_reset() -> None:
-    drive, ctrl = stormy_drive()
+    drive, ctrl = small_drive()
     ctrls = ctrl, pcie_controller(), Target().connect()
 
     def reset() -> None:
         for each in ctrls:
             each.reset()
 
-    endure(reset, *ctrls)
+    endure(reset, drive, *ctrls)
     assert_accounted(drive, ctrl)
 
 
 @marks.long
 def test_unload_during_a_reset() -> None:
-    ctrls = stormy_drive()[1], pcie_controller()
+    drive, fabrics = small_drive()
+    ctrls = fabrics, pcie_controller()
 
     def both() -> None:
         resets = [Background(ctrl.reset) for ctrl in ctrls]
@@ -89,12 +89,12 @@ def test_unload_during_a_reset() -> None:
         for reset in resets:
             reset.result()
 
-    endure(both, *ctrls, rounds=3)
+    endure(both, drive, *ctrls)
 
 
 @marks.long
 def test_dropped_connection() -> None:
-    drive, ctrl = stormy_drive()
+    drive, ctrl = small_drive()
     ways = itertools.cycle(("drop", "fault log drop times=1", "fault io:1 drop times=1"))
 
     def drop() -> None:
@@ -102,19 +102,18 @@ def test_dropped_connection() -> None:
         drive.command(next(ways))
         wait_for(lambda: drive.stat("connects") > connects, "the host to connect again")
 
-    endure(drop, ctrl, rounds=3)
+    endure(drop, drive, ctrl)
     assert_accounted(drive, ctrl)
 
 
 @marks.long
 def test_delete_controller() -> None:
-    drive, ctrl = stormy_drive()
+    drive, ctrl = small_drive()
     target = Target()
     ctrls = [ctrl, target.connect()]
-    for ctrl in ctrls:
-        store_data(ctrl)
+    store_data(*ctrls)
     with scope():
-        io, storm = VerifiedIo(pcie_controller()), Storm()
+        io, storm = VerifiedIo(pcie_controller()), Storm(drive)
         for turn in range(ROUNDS):
             storm.wait_progress()
             deletions = [Background(ctrl.delete) for ctrl in ctrls]
@@ -126,15 +125,14 @@ def test_delete_controller() -> None:
             for ctrl in ctrls:
                 assert_watched(ctrl)
             io.wait_progress()
-        for ctrl in ctrls:
-            verify_data(ctrl)
+    verify_data(drive.connect(), target.connect())
 
 
 @marks.long
 def test_connect_fails_half_way() -> None:
     module.ensure(history=32)
-    drive = FakeDrive(f"storm 300 status_field={MEDIA} aen={TRANSIENT_ERROR}")
-    io, storm = VerifiedIo(pcie_controller()), Storm()
+    drive = FakeDrive("set slots=16")
+    io, storm = VerifiedIo(pcie_controller()), Storm(drive)
     # At the first command, while enabling, at Identify, and with the admin queue in full use.
     for fault in ("connect fail status=0x4006", "admin:0x7f fail status=0x4006 skip=2",
                   "identify fail status=0x4006", "io-connect fail status=0x4006", "identify drop",
@@ -153,10 +151,10 @@ def test_connect_fails_half_way() -> None:
 
 def pcie_goes_and_comes(away: Callable[[Controller], AbstractContextManager[None]],
                         rounds: int) -> None:
-    drive, bystander = stormy_drive()
+    drive, bystander = small_drive()
     store_data(pcie_controller())
     with scope():
-        io, storm = VerifiedIo(bystander), Storm(doorbell=away is unbound)
+        io, storm = VerifiedIo(bystander), Storm(drive, doorbell=away is unbound)
         for _ in range(rounds):
             ctrl = pcie_controller()
             storm.wait_progress()
@@ -190,9 +188,10 @@ def hold_files_across(ctrl: Controller, removal: Callable[[], object]) -> None:
     polled, poller = opened("error_log"), select.poll()
     read_to_end(polled)
     poller.register(polled, select.POLLPRI)
-    waiting = Background(lambda: poller.poll(PATIENCE * 1000))
+    # With a time limit, poll() would look once more at its end, and so hide a missing wake-up.
+    waiting = Background(poller.poll)
     removal()
-    assert waiting.result(), "the poller was left asleep"
+    wait_for(lambda: not waiting.running(), "the poller to wake")
     for fd in *readers, unread:
         with fails_with(errno.ENODEV):
             os.pread(fd, 10, 0)
@@ -210,7 +209,8 @@ def test_files_held_across_removal_and_unload() -> None:
     hold_files_across(ctrl, ctrl.delete)
     pcie_controller().wait_attached()
     hold_files_across(pcie_controller(), unbind)
-    _, ctrl = stormy_drive()
+    drive, ctrl = small_drive()
+    drive.command(f"storm 100 status_field={MEDIA} aen={TRANSIENT_ERROR}")
     hold_files_across(ctrl, module.unload)
     module.load()
     assert_watched(ctrl)

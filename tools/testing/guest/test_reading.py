@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """Reading error_log: at any size, by many readers, while it changes; and poll()."""
 
-import contextlib
+import errno
 import os
 import select
 
 from harness import lines, marks
-from harness.check import PATIENCE, equal, wait_for
+from harness.check import equal, fails_with, wait_for
 from harness.controller import Controller
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive, watched_drive
 from harness.system import Background, open_fd, read, read_bytes, read_to_end, run
@@ -100,10 +100,10 @@ def test_readers_pin_bounded_memory() -> None:
         add(drive, ctrl, 1)
     pinned = (before - free_kib()) * 1024
     assert pinned < len(readers) * size // 5, f"{len(readers)} readers pin {pinned} bytes"
-    # A reader that had to give way may get an error, but never a torn line.
-    for fd, start in readers[0], readers[200]:
-        with contextlib.suppress(OSError):
-            lines.newest_first(start + read_to_end(fd))
+    # A reader that had to give way gets an error, and never a torn line.
+    for fd, _ in readers[0], readers[200]:
+        with fails_with(errno.ESTALE):
+            read_to_end(fd)
     fd, start = readers[-1]
     assert len(lines.newest_first(start + read_to_end(fd))) >= 4095
 
@@ -118,7 +118,7 @@ def test_poll_wakes_on_a_new_entry_only() -> None:
         read_to_end(fd)
         ctrl.refresh()
         equal(poller.poll(100), [], "the events after a fetch that brought nothing")
-        waiting = Background(lambda: poller.poll(PATIENCE * 1000))
+        waiting = Background(poller.poll)
         drive.add(status_field=2, aen=TRANSIENT_ERROR)
         ((_, events),) = waiting.result()
         assert events & select.POLLPRI, f"the events are {events:#x}"

@@ -55,9 +55,8 @@ def test_no_fetch_while_suspended() -> None:
 @marks.long
 def test_suspend_in_a_storm() -> None:
     ctrls = watched_target(poll_interval=1, history=32), pcie_controller()
-    ios, storm = [VerifiedIo(ctrl) for ctrl in ctrls], Storm()
+    io, storm = VerifiedIo(*ctrls), Storm()
     for _ in range(2):
         storm.wait_progress()
         sleep_and_check(*ctrls)
-        for io in ios:
-            io.wait_progress()
+        io.wait_progress()

@@ -76,13 +76,13 @@ def assert_printed_by_name(report: str) -> None:
             assert re.search(rf"\b{word}\b", match[1]), f"no {word} in {match[0]!r}"
 
 
+@marks.stock_kernel
 def test_perf_script_prints_names() -> None:
     run("perf", "record", "--no-buildid", "--no-bpf-event", "--synth=no", "-o", "/tmp/perf.data",
         "-a", "-e", f"{SYSTEM}:*", "--", *provoking_command())
     assert_printed_by_name(run("perf", "script", "-i", "/tmp/perf.data", "-F", "event,trace"))
 
 
-@marks.long
 def test_trace_cmd_prints_names() -> None:
     command = provoking_command()
     defer(lambda: run("trace-cmd", "reset"))

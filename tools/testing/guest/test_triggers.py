@@ -6,8 +6,8 @@ import errno
 from harness import marks
 from harness.check import equal, fails_with, stays, wait_for
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
-from harness.nvmet import BLOCKS, watched_target
-from harness.passthru import BAD_IDENTIFY, identify, read_blocks
+from harness.nvmet import BLOCKS, read_past_the_end, watched_target
+from harness.passthru import BAD_IDENTIFY, Command, identify, read_blocks
 from harness.qemu import watched_pcie
 from harness.system import Background, write
 from harness.tracing import Trace
@@ -29,8 +29,9 @@ def test_failed_command_on_nvmet() -> None:
     ctrl = watched_target()
     ctrl.refresh()
     before = ctrl.stat("entry_count")
-    ctrl.io(read_blocks(BLOCKS))
-    ctrl.wait_entries(before + 1)[0].expect(trigger="command", sqid=1, more=1)
+    status = ctrl.io(read_past_the_end())
+    ctrl.wait_entries(before + 1)[0].expect(trigger="command", status_field=status, class_="host",
+                                            cmd_slba=BLOCKS)
 
 
 def test_failed_command_on_pcie() -> None:
@@ -63,8 +64,8 @@ def test_reset_and_reconnect() -> None:
     ctrl.reset()
     ctrl.wait_entries(1)[0].expect(trigger="reset")
     # The host cancels this command when the connection breaks.
-    drive.command("fault admin:6 hold times=1")
-    cancelled = Background(lambda: ctrl.admin(identify(1)))
+    drive.command("fault admin:0x0a hold times=1")
+    cancelled = Background(lambda: ctrl.admin(Command(0x0A, cdw10=7)))
     drive.wait(held=1)
     drive.add(status_field=MEDIA)
     drive.command("drop")
@@ -74,6 +75,16 @@ def test_reset_and_reconnect() -> None:
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
     ctrl.wait_entries(3)[0].expect(trigger="aen")
     ctrl.expect(state="active", lost_count=0, fetch_count=4)
+
+
+def test_a_reset_may_bring_another_number_of_slots() -> None:
+    drive, ctrl = watched_drive("set slots=64 whole_reads=1")
+    for slots in 8, 256:
+        drive.command(f"set slots={slots}")
+        ctrl.reset()
+        ctrl.wait(slots=slots)
+        equal(len(ctrl.raw()), 64 * slots, "the size of the raw page")
+    ctrl.expect(state="active", fetch_error_count=0)
 
 
 def test_reset_of_pcie() -> None:

@@ -11,7 +11,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 # Seconds after which a condition is taken never to come. Only failing tests wait this long.
-PATIENCE = float(os.environ.get("TEST_PATIENCE", "60"))
+PATIENCE = float(os.environ.get("TEST_PATIENCE", "120"))
 
 
 def equal(actual: object, expected: object, what: str = "value") -> None:

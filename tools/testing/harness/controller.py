@@ -103,6 +103,8 @@ class Controller:
         wait_equal(self.core_state, "live", f"{self}'s state in the core")
 
     def reset(self) -> None:
+        # The block layer warns of its own accord if a reset comes while a disk is being added.
+        self.char_device()
         write(f"{self.path}/reset_controller", 1)
         self.wait_live()
 
@@ -152,6 +154,12 @@ class Controller:
             with mmap.mmap(-1, blocks * passthru.BLOCK_SIZE) as buffer:
                 os.preadv(disk.fileno(), [buffer], slba * passthru.BLOCK_SIZE)
                 return buffer[:]
+
+    def write(self, offset: int, length: int) -> None:
+        """Writes zeros through the block layer, past the page cache. Both count bytes."""
+        with open(os.open(self.block_device(), os.O_WRONLY | os.O_DIRECT), "wb", 0) as disk:
+            with mmap.mmap(-1, length) as buffer:
+                os.pwritev(disk.fileno(), [buffer], offset)
 
 
 def _send(path: str, request: int, command: Command, data: bytes = b"") -> tuple[int, bytes]:

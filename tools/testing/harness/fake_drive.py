@@ -21,7 +21,7 @@ TRANSIENT_ERROR = 0x00010400
 
 # A status field of each class.
 STATUS_OF = {"media": 0x281, "device": 0x006, "path": 0x300, "host": 0x002, "vendor": 0x701,
-             "unknown": 0x4FE}
+             "unknown": 0x47E}
 MEDIA = STATUS_OF["media"]
 HOST = STATUS_OF["host"]
 

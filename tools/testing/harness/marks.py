@@ -7,6 +7,7 @@ Test = Callable[[], None]
 
 LONG: set[Test] = set()
 DEBUG: set[Test] = set()
+STOCK: set[Test] = set()
 
 
 def long(test: Test) -> Test:
@@ -18,4 +19,10 @@ def long(test: Test) -> Test:
 def debug_kernel(test: Test) -> Test:
     """The test is long, and needs what only the debug kernel has."""
     DEBUG.add(test)
+    return long(test)
+
+
+def stock_kernel(test: Test) -> Test:
+    """The test is long, and is about Debian's programs on Debian's kernel."""
+    STOCK.add(test)
     return long(test)

@@ -23,18 +23,18 @@ Runs tests as root in a guest: those whose name (topic.test) holds any FILTER, e
     tools/vm --monitor -- tools/testing/guest/run [OPTION]... [FILTER]...
 
   --quick  only the quick tests
-  --long   only the long tests
-  --all    both
-  --debug  both, and those that need the debug kernel
+  --long   only the long tests, with those that need the stock kernel
+  --all    the quick and the long tests that any kernel can run
+  --debug  the same, and those that need the debug kernel
   --list   name the tests, and do not run them
 
-TEST_PATIENCE sets the seconds that a test waits for a condition before it fails (60).
+TEST_PATIENCE sets the seconds that a test waits for a condition before it fails (120).
 """
 _CHOICES: dict[str, Callable[[Test], bool]] = {
     "--quick": lambda test: test not in marks.LONG,
     "--long": lambda test: test in marks.LONG - marks.DEBUG,
-    "--all": lambda test: test not in marks.DEBUG,
-    "--debug": lambda test: True,
+    "--all": lambda test: test not in marks.DEBUG | marks.STOCK,
+    "--debug": lambda test: test not in marks.STOCK,
 }
 _LOG_LINES_SHOWN = 25
 
@@ -116,13 +116,13 @@ def main(folder: str, arguments: list[str]) -> int:
     if not __debug__:
         sys.exit("run: the tests need Python's assertions; unset PYTHONOPTIMIZE")
     choices = [argument for argument in arguments if argument in _CHOICES]
-    choices = choices or ["--all" if filters else "--quick"]
+    choices = choices or (["--quick", "--long"] if filters else ["--quick"])
     tests = [(name, test) for name, test in _discover(folder)
              if any(_CHOICES[choice](test) for choice in choices)]
     for text in filters:
         if not any(text in name for name, _ in tests):
-            sys.exit(f"run: no test of {' '.join(choices)} has {text!r} in its name; "
-                     "--debug --list shows them all")
+            sys.exit(f"run: no test of {' or '.join(choices)} has {text!r} in its name; "
+                     "--long --debug --list shows them all")
     tests = [test for test in tests if any(text in test[0] for text in filters or [""])]
     if "--list" in arguments:
         print(*(name for name, _ in tests), sep="\n")

@@ -15,7 +15,8 @@ from .system import mount, open_fd, read_bytes, write
 TRACEFS = "/sys/kernel/tracing"
 SYSTEM = "nvme_error_log"
 
-_FIELD = re.compile(r"(\w+)=(?:0x[0-9a-f]+ )?\(?([^\s()]*)")
+# A number, as the option "fields" prints it: in hex or as a character, and then in parentheses.
+_FIELD = re.compile(r"(\w+)=(?:'.'|0x[0-9a-f]+ )?\((-?\d+)\)")
 
 
 class Trace:
@@ -41,7 +42,7 @@ class Trace:
         return re.findall(rf"\d\.\d{{6}}: ({event or '[a-z_]+'}:.*)", text)
 
     def events(self, event: str, ctrl: Controller) -> list[Fields]:
-        """The stored fields of one controller's `nvme_error_log_<event>` events, oldest first."""
+        """The stored numbers of one controller's `nvme_error_log_<event>` events, oldest first."""
         write(f"{TRACEFS}/options/fields", 1)
         try:
             found = [Fields(_FIELD.findall(line)) for line in self.lines(f"{SYSTEM}_{event}")]

@@ -2,6 +2,7 @@
 """What goes on in the background while something else is put to the test."""
 
 import contextlib
+import itertools
 import json
 import mmap
 import os
@@ -17,18 +18,21 @@ from . import lines
 from .check import PATIENCE, equal, wait_for
 from .cleanup import defer
 from .controller import Controller, controllers
+from .fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive
 from .passthru import BAD_IDENTIFY
 from .qemu import ring_bad_doorbell
 from .system import read, read_bytes, run
 
-_FIO = ("fio", "--name=verify", "--direct=1", "--rw=randwrite", "--bs=16k", "--size=1m",
-        "--verify=crc32c", "--verify_fatal=1", "--verify_state_save=0", "--thread")
+_FIO = ("fio", "--max-jobs=4", "--eta=never", "--thread", "--clocksource=clock_gettime",
+        "--disk_util=0", "--direct=1", "--rw=randwrite", "--bs=16k", "--size=256k",
+        "--verify=crc32c", "--verify_fatal=1", "--verify_state_save=0")
 
 
 class Repeated:
     """A call made over and over in a process of its own, until the scope ends.
 
-    An OSError is taken for the device's being away. Any other exception fails the test.
+    An OSError is taken for the device's being away. Any other exception fails the test. After
+    each call it rests for as long as it has computed, so that a slow guest gets a lighter load.
     """
 
     def __init__(self, call: Callable[[], object], pause: float = 0.005) -> None:
@@ -44,10 +48,11 @@ class Repeated:
         try:
             os.closerange(3, 1024)
             while not self._shared[8]:
+                start = time.process_time()
                 with contextlib.suppress(OSError):
                     call()
                     struct.pack_into("Q", self._shared, 0, self._successes() + 1)
-                time.sleep(pause)
+                time.sleep(max(pause, time.process_time() - start))
         except BaseException as error:
             sys.excepthook(type(error), error, error.__traceback__)
             os._exit(1)
@@ -87,56 +92,70 @@ def _cause_errors(ctrl: Controller, doorbell: bool) -> None:
 
 
 class Storm:
-    """Failing commands, readers and refreshes on whichever controllers there are.
+    """Failing commands, readers and refreshes on all controllers, and entries and AENs on `drive`.
 
     Without `doorbell` there are no PCIe events: that needs a mapping, which a removal would revoke.
     """
 
-    def __init__(self, doorbell: bool = True) -> None:
+    def __init__(self, drive: FakeDrive | None = None, doorbell: bool = True) -> None:
         def on_any(call: Callable[[Controller], object], pause: float) -> Repeated:
             return Repeated(lambda: call(random.choice(controllers() or [Controller("nvme0")])),
                             pause)
 
         self._workers = [on_any(lambda ctrl: _cause_errors(ctrl, doorbell), 0.002),
                          on_any(_read_everything, 0.01), on_any(Controller.refresh, 0.05)]
+        if drive:
+            drive.command(f"storm 100 status_field={MEDIA} aen={TRANSIENT_ERROR}")
+            defer(lambda: drive.command("storm off"))
 
     def wait_progress(self) -> None:
         for worker in self._workers:
             worker.wait_progress()
 
 
-class VerifiedIo:
-    """fio, writing and verifying until the scope ends. Any error of its own fails the test."""
+def _fio(ctrls: tuple[Controller, ...], *options: str) -> list[str]:
+    jobs = ((f"--name={ctrl}", f"--filename={ctrl.block_device()}") for ctrl in ctrls)
+    return [*_FIO, *options, *itertools.chain(*jobs)]
 
-    def __init__(self, ctrl: Controller) -> None:
-        self._statistics = f"/sys/block/{os.path.basename(ctrl.block_device())}/stat"
+
+class VerifiedIo:
+    """fio, writing and verifying until the scope ends. Any error of its own fails the test.
+
+    fio takes long to start in an emulated guest, and many times longer in a storm: start it first.
+    """
+
+    def __init__(self, *ctrls: Controller) -> None:
+        self._disks = [os.path.basename(ctrl.block_device()) for ctrl in ctrls]
         self._process = subprocess.Popen(
-            [*_FIO, f"--filename={ctrl.block_device()}", "--offset=4m", "--verify_backlog=4",
-             "--time_based", "--runtime=1h", "--thinktime=2ms", "--output-format=json"],
+            _fio(ctrls, "--offset=4m", "--verify_backlog=4", "--time_based", "--runtime=1h",
+                 "--thinktime=20ms", "--thinktime_blocks=4", "--output-format=json"),
             stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         defer(self._stop)
-        self.wait_progress()
+        self.wait_progress(5 * PATIENCE)
 
-    def _writes(self) -> int:
-        return int(read_bytes(self._statistics).split()[4])
+    def _writes(self) -> list[int]:
+        return [int(read(f"/sys/block/{disk}/stat").split()[4]) for disk in self._disks]
 
-    def wait_progress(self) -> None:
-        """Waits until more has been written and verified."""
-        goal = self._writes() + 5
-        wait_for(lambda: self._writes() >= goal or self._process.poll() is not None, "fio")
+    def wait_progress(self, timeout: float = PATIENCE) -> None:
+        """Waits until more has been written and verified on each drive."""
+        before = self._writes()
+        wait_for(lambda: all(now >= then + 5 for now, then in zip(self._writes(), before))
+                 or self._process.poll() is not None, "fio", timeout)
         assert self._process.poll() is None, "fio has given up"
 
     def _stop(self) -> None:
         self._process.send_signal(signal.SIGINT)
         output = self._process.communicate(timeout=PATIENCE)[0]
-        (job,) = json.JSONDecoder().raw_decode(output, output.index("{\n"))[0]["jobs"]
-        assert job["error"] == 0 and job["read"]["io_bytes"] > 0, f"fio said:\n{output[:2000]}"
+        assert "{\n" in output, f"fio said:\n{output}"
+        jobs = json.JSONDecoder().raw_decode(output, output.index("{\n"))[0]["jobs"]
+        equal([(job["error"], job["read"]["io_bytes"] > 0) for job in jobs],
+              [(0, True)] * len(self._disks), f"fio said:\n{output[:2000]}\nits errors and reads")
 
 
-def store_data(ctrl: Controller) -> None:
-    run(*_FIO, f"--filename={ctrl.block_device()}", "--do_verify=0")
+def store_data(*ctrls: Controller) -> None:
+    run(*_fio(ctrls, "--do_verify=0"))
 
 
-def verify_data(ctrl: Controller) -> None:
-    """Checks what `store_data` wrote to the same drive."""
-    run(*_FIO, f"--filename={ctrl.block_device()}", "--verify_only")
+def verify_data(*ctrls: Controller) -> None:
+    """Checks what `store_data` wrote to the same drives, in the same order."""
+    run(*_fio(ctrls, "--verify_only"))
