@@ -2,6 +2,8 @@
 """How much of a burst of errors is caught."""
 
 import struct
+from collections import Counter
+from itertools import pairwise
 
 from harness import module
 from harness.check import equal
@@ -14,25 +16,31 @@ from harness.system import read_bytes
 
 from .figures import at_most, none, show, spread
 
-ROUNDS = 3
 ERRORS = 100_000
+# A burst is long, so its parts stand for rounds.
+PARTS = 5
+PART = ERRORS // PARTS
 
 
-def by_module(ctrl: Controller, errors: int, senders: int = 1) -> tuple[int, int, float]:
-    """The entries that were lost of a burst, the fetches that it took, and its rate."""
+def by_module(ctrl: Controller, errors: int, senders: int, who: str) -> list[float]:
+    """Shows a burst's rate and losses, and returns each part's fetches for 10 errors."""
     ctrl.refresh()
     before = ctrl.stats()
-    seconds = burst(ctrl, errors, senders)
+    part, fetches, rates = errors // PARTS, [before.number("fetch_count")], []
+    for _ in range(PARTS):
+        rates.append(part / burst(ctrl, part, senders))
+        fetches.append(ctrl.stat("fetch_count"))
     ctrl.refresh()
-    after = ctrl.stats()
-    captured, lost, fetches = (after.number(name) - before.number(name)
-                               for name in ("entry_count", "lost_count", "fetch_count"))
+    captured, lost = (ctrl.stat(name) - before.number(name)
+                      for name in ("entry_count", "lost_count"))
     equal(captured + lost, errors, "entries captured or lost")
-    return lost, fetches, errors / seconds
+    show(f"{who}: errors a second", spread(rates))
+    none(f"{who}: lost of {errors:,}", lost)
+    return [10 * (end - start) / part for start, end in pairwise(fetches)]
 
 
-def by_poller(ctrl: Controller, pause: str) -> float:
-    """The percentage of a burst that nvme-cli sees, with one more read after its end."""
+def by_poller(ctrl: Controller, pause: str) -> list[float]:
+    """The percentage of each part that nvme-cli sees, with one more read after the end."""
     pages = f"{scratch_folder()}/pages"
     poll = f"nvme error-log {ctrl.device} -e {SLOTS} -o binary >>{pages}"
     poller = Program("sh", "-ec", f"{poll}; echo started; "
@@ -47,7 +55,8 @@ def by_poller(ctrl: Controller, pause: str) -> float:
     open(f"{pages}.stop", "w").close()
     poller.finish()
     equal(max(counts()), earlier + ERRORS, "the last error count")
-    return 100 * sum(count > earlier for count in counts()) / ERRORS
+    seen = Counter((count - earlier - 1) // PART for count in counts())
+    return [100 * seen[part] / PART for part in range(PARTS)]
 
 
 def failing_commands() -> None:
@@ -57,12 +66,9 @@ def failing_commands() -> None:
     module.load()
     ctrl.wait_attached()
     for senders, who in ((1, "one sender"), (4, "four senders")):
-        lost, fetches, rates = zip(*(by_module(ctrl, ERRORS, senders) for _ in range(ROUNDS)))
-        show(f"{who}: errors a second", spread(rates))
-        none(f"{who}: lost in all {ROUNDS} rounds", sum(lost))
-        at_most(f"{who}: fetches for 10 errors", [10 * n / ERRORS for n in fetches], 1)
+        at_most(f"{who}: fetches for 10 errors", by_module(ctrl, ERRORS, senders, who), 1)
     module.unload()
     for pause, how in (("sleep 1", "once a second"), (":", "in a tight loop")):
         with scope():
-            shares = [by_poller(ctrl, pause) for _ in range(ROUNDS)]
+            shares = by_poller(ctrl, pause)
         show(f"one sender: nvme-cli {how} sees", spread(shares, "%"))

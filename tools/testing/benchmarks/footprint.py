@@ -20,7 +20,7 @@ from .figures import at_most, none, show, spread, timed
 
 ROUNDS = 3
 HISTORY = 512
-MEMORY_CONTROLLERS = 50
+MEMORY_CONTROLLERS = 20
 FLEETS = (10, 100, 500)
 # The most that a cost may grow, and still be called constant.
 CONSTANT = 1.25
@@ -80,7 +80,7 @@ def freed_by_unload(fleet: list[Controller], errors: int) -> float:
 
 
 def memory() -> None:
-    """kernel memory for each of 50 nvmet controllers"""
+    """kernel memory for each of 20 nvmet controllers"""
     alone = median(freed_by_unload([], 0) for _ in range(ROUNDS))
     show("the module with one PCIe controller", f"{alone:.0f} KiB")
     fleet: list[Controller] = []

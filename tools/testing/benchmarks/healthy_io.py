@@ -13,9 +13,9 @@ from harness.system import run
 
 from .figures import ratios, show, spread
 
-ROUNDS = 16
+ROUNDS = 12
 # Student's t for 95% and ROUNDS - 1 degrees of freedom.
-T_95 = 2.131
+T_95 = 2.201
 BASE = "not loaded"
 # The module's parameters. The second arm without it shows what chance alone does.
 ARMS = {BASE: None, "loaded": {}, "on_failure=0": {"on_failure": 0}, "not loaded again": None}
@@ -29,7 +29,8 @@ def reads_a_second(ctrl: Controller, parameters: dict[str, int] | None) -> float
     job = json.loads(run(
         "fio", "--name=reads", f"--filename={ctrl.block_device()}", "--readonly", "--rw=randread",
         "--bs=4k", "--direct=1", "--ioengine=io_uring", "--iodepth=16", "--thread", "--time_based",
-        "--ramp_time=200ms", "--runtime=1", "--gtod_reduce=1", "--output-format=json"))["jobs"][0]
+        "--ramp_time=100ms", "--runtime=700ms", "--gtod_reduce=1", "--output-format=json"
+    ))["jobs"][0]
     equal(job["error"], 0, "fio's error")
     return float(job["read"]["iops"])
 

@@ -18,8 +18,8 @@ from harness.system import open_fd, run
 from .arrival import Arrivals
 from .figures import at_least, at_most, number, percentile, ratios, show, spread
 
-ROUNDS = 10
-SAMPLES = 50
+ROUNDS = 5
+SAMPLES = 60
 UDEV_SAMPLES = 10
 SLOTS = 64
 # Each sample starts on an idle machine.

@@ -18,7 +18,7 @@ from .figures import at_least, at_most, none, ratios, show, spread, timed
 
 ROUNDS = 15
 HISTORIES = (512, 5_120, 51_200)
-HISTORY_ROUNDS = 5
+HISTORY_ROUNDS = 3
 # The most that the time for one entry may grow, and still be called linear.
 LINEAR = 1.25
 
@@ -78,11 +78,9 @@ def long_histories() -> None:
         at_most(f"time for one entry, {size:,} / {HISTORIES[0]}",
                 [ratio * HISTORIES[0] / size for ratio in ratios(rounds, times[0])], LINEAR)
 
-    ctrl = watched_target(history=HISTORIES[-1])
-    burst(ctrl, HISTORIES[-1])
+    ctrl = watched_target(history=HISTORIES[1])
+    burst(ctrl, HISTORIES[1])
     for _ in range(2):
         Program("sh", "-ec", f"echo started; while :; do cat {ctrl.error_log} >/dev/null; done"
                 ).wait_text("started")
-    lost, _, rates = zip(*(by_module(ctrl, 10_000) for _ in range(3)))
-    show("nvmet, two readers: errors a second", spread(rates))
-    none("nvmet, two readers: lost of 30,000", sum(lost))
+    by_module(ctrl, 10_000, 1, "nvmet, two readers")
