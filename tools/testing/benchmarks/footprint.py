@@ -1,17 +1,19 @@
 # SPDX-License-Identifier: GPL-2.0
 """What the module takes when idle, for each controller, and with many of them."""
 
+import fcntl
 import time
 from statistics import median
 
 from harness import module
+from harness.bursts import reject
 from harness.check import equal
 from harness.cleanup import defer, scope
 from harness.controller import Controller
 from harness.fake_drive import watched_drive
-from harness.bursts import reject
 from harness.memory import kernel_memory
 from harness.nvmet import Target, watched_target
+from harness.passthru import ADMIN_IOCTL, Command
 from harness.system import open_fd, read, write
 from harness.tracing import TRACEFS, Trace
 
@@ -24,6 +26,7 @@ MEMORY_CONTROLLERS = 20
 FLEETS = (10, 100, 500)
 # The most that a cost may grow, and still be called constant.
 CONSTANT = 1.25
+REJECTED = bytearray(Command(0xC0).pack(0))
 
 
 def idle_minute() -> None:
@@ -51,6 +54,13 @@ def idle_minute() -> None:
     assert drive.journal() and wake_ups(), "a refresh went unnoticed"
 
 
+def bare_target() -> Target:
+    """One with no namespace, since a disk for each controller is most of the time to connect."""
+    target = Target()
+    write(f"/sys/kernel/config/nvmet/subsystems/{target.nqn}/namespaces/1/enable", 0)
+    return target
+
+
 def connect_more(target: Target, fleet: list[Controller], size: int) -> None:
     fleet += [target.connect(queue_size=16) for _ in range(size - len(fleet))]
 
@@ -61,10 +71,10 @@ def load_and_attach(fleet: list[Controller]) -> None:
         ctrl.wait_attached()
 
 
-def fail_on(ctrl: Controller, count: int) -> None:
-    """Through the controller's own device, as the namespace's may choose another path."""
-    with scope():
-        reject(open_fd(ctrl.device), count)
+def fail_on(fd: int, count: int) -> None:
+    """Sends rejected admin commands to an open controller."""
+    for _ in range(count):
+        assert fcntl.ioctl(fd, ADMIN_IOCTL, REJECTED), "the controller took a vendor's opcode"
 
 
 def freed_by_unload(fleet: list[Controller], errors: int) -> float:
@@ -72,7 +82,8 @@ def freed_by_unload(fleet: list[Controller], errors: int) -> float:
     load_and_attach(fleet)
     for ctrl in fleet:
         while (missing := errors - ctrl.stat("entry_count")) > 0:
-            fail_on(ctrl, missing)
+            with scope():
+                fail_on(open_fd(ctrl.device), missing)
             ctrl.refresh()
     loaded = sum(kernel_memory().values())
     module.unload()
@@ -84,8 +95,7 @@ def memory() -> None:
     alone = median(freed_by_unload([], 0) for _ in range(ROUNDS))
     show("the module with one PCIe controller", f"{alone:.0f} KiB")
     fleet: list[Controller] = []
-    connect_more(Target(), fleet, MEMORY_CONTROLLERS)
-    fleet[-1].char_device()
+    connect_more(bare_target(), fleet, MEMORY_CONTROLLERS)
     for what, errors, limit in (("no error yet", 0, 16), ("a full history", HISTORY, 192)):
         each = [(freed_by_unload(fleet, errors) - alone) / len(fleet) for _ in range(ROUNDS)]
         at_most(what, each, limit, " KiB")
@@ -99,7 +109,7 @@ def error_to_entry(fleet: list[Controller]) -> float:
         for fd, arrivals in chosen * 5:
             time.sleep(0.02)
             start = time.monotonic_ns()
-            reject(fd, 1)
+            fail_on(fd, 1)
             woken, new = arrivals.wait()
             equal(new, 1, "new entries")
             samples.append((woken - start) / 1e6)
@@ -108,18 +118,17 @@ def error_to_entry(fleet: list[Controller]) -> float:
 
 def many_controllers() -> None:
     """10, 100 and 500 nvmet controllers"""
-    target = Target()
+    target = bare_target()
     fleet: list[Controller] = []
     costs: dict[str, list[list[float]]] = {"one error": [], "load": [], "unload": []}
     for size in FLEETS:
         connect_more(target, fleet, size)
-        fleet[-1].char_device()
         for rounds in costs.values():
             rounds.append([])
         for _ in range(ROUNDS):
             costs["load"][-1].append(timed(module.load))
             for ctrl in fleet:
-                ctrl.wait_attached()
+                ctrl.wait(state="active")
             costs["one error"][-1].append(error_to_entry(fleet))
             costs["unload"][-1].append(timed(module.unload))
 
