@@ -2,7 +2,7 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= stock
-SUITES := quick extended
+SUITES := quick install stock debug lts
 export KDIR MAKE
 
 VM := tools/vm --kernel $(KERNEL)
@@ -53,7 +53,7 @@ help:
 	@echo 'In the lab, which sets itself up (KERNEL=stock, debug or lts):'
 	@echo '  demo             cause errors in a guest and show the output'
 	@echo '  test             lints, unit tests, and guest tests on the stock kernel'
-	@echo '  test-all         those, the other kernels, and the ways to install'
+	@echo '  test-all         those, the other kernels, and the ways to install; SUITES picks'
 	@echo '  soak bench fuzz  the long runs'
 	@echo '  deb              build the Debian packages in dist/'
 	@echo '  rust-analyzer    write rust-project.json for the module'
