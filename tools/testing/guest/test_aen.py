@@ -2,8 +2,9 @@
 """From an Error AEN to a fetch."""
 
 from harness.check import equal, stays, wait_for
+from harness.cleanup import defer
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
-from harness.qemu import INVALID_DOORBELL, ring_bad_doorbell, watched_pcie
+from harness.qemu import INVALID_DOORBELL, forget_events, ring_bad_doorbell, watched_pcie
 from harness.uevents import Uevents
 
 NAMES = {0: "invalid_doorbell_register", 1: "invalid_doorbell_value", 2: "diagnostic_failure",
@@ -64,6 +65,7 @@ def test_a_drive_without_notices_is_not_armed() -> None:
 
 def test_pcie_doorbell_event_comes_again_and_again() -> None:
     ctrl = watched_pcie()
+    defer(forget_events)
     ctrl.expect(slots=1, aen_armed=1, aen_count=0)
     uevents = Uevents()
     for count in range(1, 6):

@@ -33,18 +33,15 @@ def use(ctrl: Controller) -> None:
 
 
 @marks.debug_kernel
-def test_while_loading() -> None:
-    ctrl = pcie_controller()
-    store_data(ctrl)
-
-    def load() -> None:
+def test_while_loading_and_attaching() -> None:
+    def load(ctrl: Controller) -> None:
         try:
             module.load()
         except OSError as error:
             equal(error.errno, errno.ENOMEM, "the load's error")
         use(ctrl)
 
-    def check() -> None:
+    def check(ctrl: Controller) -> None:
         if has_files(ctrl):
             ctrl.refresh()
             ctrl.expect(state="active")
@@ -52,36 +49,38 @@ def test_while_loading() -> None:
         assert not has_files(ctrl)
 
     module.unload()
+    pcie = pcie_controller()
+    store_data(pcie)
     # The module's own address is not known before the load.
-    assert sum(fail_each(injector, ALL_MODULES, load, check) for injector in INJECTORS) > len(STATS)
-    verify_data(ctrl)
+    counts = [fail_each(injector, ALL_MODULES, lambda: pcie, load, check) for injector in INJECTORS]
+    assert sum(counts) > len(STATS), f"only {counts} allocations were seen"
+    verify_data(pcie)
 
 
 @marks.debug_kernel
-def test_during_the_life_of_a_controller() -> None:
+def test_at_the_first_errors_of_a_controller() -> None:
     module.load()
     io = VerifiedIo(pcie_controller())
     drive = FakeDrive("set slots=4")
-    ctrls: list[Controller] = []
 
-    def live() -> None:
+    def connect() -> Controller:
         drive.command("clear")
         ctrl = drive.connect()
-        ctrls.append(ctrl)
-        use(ctrl)
+        ctrl.wait_attached()
+        return ctrl
+
+    def go_wrong(ctrl: Controller) -> None:
         ctrl.admin(BAD_IDENTIFY)
         drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
         use(ctrl)
 
-    def check() -> None:
-        ctrl = ctrls.pop()
-        if has_files(ctrl):
-            ctrl.refresh()
-            # An entry for which there was no room has to be counted.
-            ctrl.expect(state="active", entry_count=2 - ctrl.stat("lost_count"))
-            equal(len(ctrl.entries()) + ctrl.stat("evicted_count"), ctrl.stat("entry_count"))
+    def check(ctrl: Controller) -> None:
+        # What a fetch had no room for is still new to the next.
+        equal(len(ctrl.refreshed()), 2, "the entries")
+        ctrl.expect(state="active", entry_count=2, lost_count=0)
         ctrl.delete()
 
     code = module.code()
-    assert sum(fail_each(injector, code, live, check) for injector in INJECTORS) > len(STATS)
+    counts = [fail_each(injector, code, connect, go_wrong, check) for injector in INJECTORS]
+    assert sum(counts) > 5, f"only {counts} allocations were seen"
     io.wait_progress()

@@ -7,7 +7,7 @@ from harness import lines, marks, module
 from harness.system import CHECKOUT, run
 
 
-@marks.long
+@marks.stock_kernel
 def test_shows_its_three_errors() -> None:
     module.unload()
     output = run(f"{CHECKOUT}/tools/testing/demo")

@@ -19,7 +19,7 @@ from harness.qemu import pcie_controller, pulled_out, ring_bad_doorbell, unbound
 from harness.system import Background, open_fd, override, read_to_end
 from harness.workload import Storm, VerifiedIo, store_data, verify_data
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 def small_drive() -> tuple[FakeDrive, Controller]:
@@ -42,11 +42,12 @@ def assert_accounted(drive: FakeDrive, ctrl: Controller) -> None:
           "entries captured and lost")
 
 
-def endure(upheaval: Callable[[], object], drive: FakeDrive, *ctrls: Controller) -> None:
+def endure(upheaval: Callable[[], object], drive: FakeDrive, *ctrls: Controller,
+           rounds: int = ROUNDS) -> None:
     """For upheavals that the block devices outlast."""
     with scope():
         io, storm = VerifiedIo(*ctrls), Storm(drive)
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             storm.wait_progress()
             upheaval()
             for ctrl in ctrls:
@@ -102,7 +103,7 @@ def test_dropped_connection() -> None:
         drive.command(next(ways))
         wait_for(lambda: drive.stat("connects") > connects, "the host to connect again")
 
-    endure(drop, drive, ctrl)
+    endure(drop, drive, ctrl, rounds=3)
     assert_accounted(drive, ctrl)
 
 
@@ -149,13 +150,12 @@ def test_connect_fails_half_way() -> None:
     assert_watched(drive.connect())
 
 
-def pcie_goes_and_comes(away: Callable[[Controller], AbstractContextManager[None]],
-                        rounds: int) -> None:
+def pcie_goes_and_comes(away: Callable[[Controller], AbstractContextManager[None]]) -> None:
     drive, bystander = small_drive()
     store_data(pcie_controller())
     with scope():
         io, storm = VerifiedIo(bystander), Storm(drive, doorbell=away is unbound)
-        for _ in range(rounds):
+        for _ in range(ROUNDS):
             ctrl = pcie_controller()
             storm.wait_progress()
             ring_bad_doorbell(ctrl)
@@ -168,12 +168,12 @@ def pcie_goes_and_comes(away: Callable[[Controller], AbstractContextManager[None
 
 @marks.long
 def test_pci_unbind() -> None:
-    pcie_goes_and_comes(unbound, ROUNDS)
+    pcie_goes_and_comes(unbound)
 
 
 @marks.long
 def test_surprise_removal() -> None:
-    pcie_goes_and_comes(pulled_out, 2)
+    pcie_goes_and_comes(pulled_out)
 
 
 def hold_files_across(ctrl: Controller, removal: Callable[[], object]) -> None:

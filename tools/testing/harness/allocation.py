@@ -2,9 +2,12 @@
 """Making the kernel's allocations fail, on the debug kernel."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from .cleanup import scope
 from .system import override, read, write
+
+T = TypeVar("T")
 
 INJECTORS = ("failslab", "fail_page_alloc")
 
@@ -12,21 +15,23 @@ INJECTORS = ("failslab", "fail_page_alloc")
 ALL_MODULES = range(0xFFFFFFFFA0000000, 0xFFFFFFFFFF000000)
 
 
-def fail_each(injector: str, code: range, scenario: Callable[[], object],
-              check: Callable[[], object]) -> int:
+def fail_each(injector: str, code: range, prepare: Callable[[], T], scenario: Callable[[T], object],
+              check: Callable[[T], object]) -> int:
     """Runs `scenario` once for each allocation that it makes from within `code`, failing that one.
 
-    `check` follows each run, with no failure to come. Returns the number of allocations.
+    `prepare` comes before each run and `check` after it, with no failure. Returns the number of
+    allocations.
     """
     folder = f"/sys/kernel/debug/{injector}"
 
     def attempt() -> bool:
+        prepared = prepare()
         write(f"{folder}/probability", 100)
         try:
-            scenario()
+            scenario(prepared)
         finally:
             write(f"{folder}/probability", 0)
-        check()
+        check(prepared)
         return read(f"{folder}/times") == "0"
 
     settings = {"verbose": 0, "ignore-gfp-wait": "N", "stacktrace-depth": 32,

@@ -18,6 +18,7 @@ from .system import read, read_bytes, run, write
 INVALID_DOORBELL = 0x00010000
 
 _DRIVER = "/sys/bus/pci/drivers/nvme"
+_HOTPLUG_DRIVER = "/sys/bus/pci_express/drivers/pciehp"
 _MONITOR = "/dev/virtio-ports/qmp"
 _UNUSED_DOORBELL = 0x1000 + 8 * 40
 
@@ -58,6 +59,11 @@ def ring_bad_doorbell(ctrl: Controller) -> None:
         with mmap.mmap(bar.fileno(), 0x2000) as registers, memoryview(registers) as view:
             with view.cast("I") as dwords:
                 dwords[_UNUSED_DOORBELL // 4] = 1
+
+
+def forget_events() -> None:
+    """QEMU queues the events that come while it is masked. They must not reach a later test."""
+    pcie_controller().reset()
 
 
 class Monitor:
@@ -102,16 +108,22 @@ def _ask(command: str, **arguments: object) -> Any:
 def pulled_out(ctrl: Controller) -> Iterator[None]:
     """Takes a PCIe controller away without warning to its driver, and plugs it in afterwards."""
     device = os.path.realpath(f"{ctrl.path}/device")
+    port = os.path.basename(os.path.dirname(device))
+    # This takes the hot-plug driver's part for good, since lockdep objects to that one's locking.
+    for service in os.listdir(_HOTPLUG_DRIVER):
+        if service.startswith(port):
+            write(f"{_HOTPLUG_DRIVER}/unbind", service)
     # device_del would ask the guest first. QEMU drops a device at once when its slot's power and
     # power indicator go off.
-    run("setpci", "-s", os.path.basename(os.path.dirname(device)), "CAP_EXP+0x18.w=0x0700:0x0700")
+    run("setpci", "-s", port, "CAP_EXP+0x18.w=0x0700:0x0700")
     try:
         wait_for(lambda: {"name": "nvme0", "type": "child<nvme>"} not in _ask(
             "qom-list", path="/machine/peripheral"), "QEMU to drop the controller")
         equal(read_bytes(f"{device}/config", 256)[:2], b"\xff\xff", "the vendor of no device")
-        # The hot-plug driver leaves a slot alone that is off, so this takes its part.
         write(f"{device}/remove", 1)
         yield
     finally:
         _ask("device_add", driver="nvme", id="nvme0", serial="lab0", drive="disk0", bus="port0")
+        run("setpci", "-s", port, "CAP_EXP+0x18.w=0x0100:0x0700")
+        write("/sys/bus/pci/rescan", 1)
         pcie_controller().char_device()

@@ -20,7 +20,7 @@ from .cleanup import defer
 from .controller import Controller, controllers
 from .fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive
 from .passthru import BAD_IDENTIFY
-from .qemu import ring_bad_doorbell
+from .qemu import forget_events, ring_bad_doorbell
 from .system import read, read_bytes, run
 
 _FIO = ("fio", "--max-jobs=4", "--eta=never", "--thread", "--clocksource=clock_gettime",
@@ -102,6 +102,7 @@ class Storm:
             return Repeated(lambda: call(random.choice(controllers() or [Controller("nvme0")])),
                             pause)
 
+        defer(forget_events)
         self._workers = [on_any(lambda ctrl: _cause_errors(ctrl, doorbell), 0.002),
                          on_any(_read_everything, 0.01), on_any(Controller.refresh, 0.05)]
         if drive:
