@@ -30,8 +30,8 @@ def test_failed_command_on_nvmet() -> None:
     ctrl.refresh()
     before = ctrl.stat("entry_count")
     status = ctrl.io(read_past_the_end())
-    ctrl.wait_entries(before + 1)[0].expect(trigger="command", sct=0, sc=status & 0xFF, class_="host",
-                                            cmd_slba=BLOCKS)
+    ctrl.wait_entries(before + 1)[0].expect(trigger="command", sct=0, sc=status & 0xFF,
+                                            class_="host", cmd_slba=BLOCKS)
 
 
 def test_failed_command_on_pcie() -> None:
