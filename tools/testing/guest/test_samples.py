@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The samples but bpftrace's, each with its real program. Cargo's tests run promtool."""
+"""Every file in samples/, with the program that it is for. Cargo's tests run promtool."""
 
 import grp
 import json
 import os
 import re
 import shutil
+import signal
 import socket
 
 from harness import marks, module
@@ -66,6 +67,27 @@ def test_histogram() -> None:
           [("unrecovered_read_error", "2"), ("invalid_field_in_command", "1")], report)
     trigger = read("/sys/kernel/tracing/events/nvme_error_log/nvme_error_log_entry/trigger")
     assert "hist:" not in trigger, trigger
+
+
+@marks.stock_kernel
+def test_bpftrace() -> None:
+    drive, ctrl = watched_drive()
+    headers = f"/usr/src/linux-headers-{os.uname().release}"
+    tracer = Program(f"{SAMPLES}/tracing/bad-blocks.bt", env={
+        **os.environ,
+        # It then says when its probes are in place.
+        "__BPFTRACE_NOTIFY_PROBES_ATTACHED": "1",
+        # The guest lacks the links to Debian's two folders of headers.
+        "BPFTRACE_KERNEL_BUILD": headers,
+        "BPFTRACE_KERNEL_SOURCE": headers.replace("amd64", "common")})
+    tracer.wait_text("__BPFTRACE_NOTIFY_PROBES_ATTACHED")
+    cause_errors(drive, ctrl)
+    ctrl.refresh()
+    # Output to a file is buffered until it ends.
+    tracer.process.send_signal(signal.SIGINT)
+    report = tracer.finish()
+    equal(report.count(f"{ctrl}: sct=0x2 sc=0x81 at LBA 77\n"), 2, f"errors in {report}")
+    equal(re.findall("@.*", report), [f"@failures[{ctrl.instance}, 1, 77]: 2"])
 
 
 @marks.stock_kernel
