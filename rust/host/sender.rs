@@ -20,8 +20,9 @@ const PLACES: usize = 1024;
 /// The latest passthrough request that fell on a place. Its address is only compared.
 type Note = (usize, Option<Sender>);
 
-/// Each start of a request overwrites its place, so a note is never of an earlier use of that
-/// request. It can be pushed out by another queue's, and then the sender is unknown.
+/// Each start of a request replaces any note of it, so a note is never of an earlier use. A process
+/// on another queue can push it out, and then the sender is unknown. The kernel's own commands, such
+/// as the fetch that a neighbour's failure causes, push nothing out.
 pub(super) struct Senders(KVVec<IrqLock<Note>>);
 
 impl Senders {
@@ -48,7 +49,11 @@ impl Senders {
         let sender = current_process();
         // SAFETY: The caller promises it.
         if let Some(place) = unsafe { self.place(request) } {
-            place.with(|note| *note = (request as usize, sender));
+            place.with(|note| {
+                if sender.is_some() || note.0 == request as usize {
+                    *note = (request as usize, sender);
+                }
+            });
         }
     }
 
