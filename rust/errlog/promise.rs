@@ -5,11 +5,22 @@
 /// A controller that has kept so many promises in a row does not then break as many in a row.
 pub(super) const PROOF: usize = 8;
 
+/// What a page has shown.
+pub(super) struct Verdict {
+    /// How many promises it kept.
+    pub(super) kept: usize,
+    /// It broke none, and left no doubt about that.
+    pub(super) is_clear: bool,
+    /// How many of its entries had no failure yet.
+    pub(super) orphans: usize,
+}
+
 /// One controller's record of promises.
 #[derive(Default)]
 pub(super) struct Promises {
     kept: usize,
     was_doubted: bool,
+    orphans: usize,
 }
 
 impl Promises {
@@ -23,9 +34,18 @@ impl Promises {
         self.kept.saturating_add(pending) >= PROOF
     }
 
-    /// So many more were kept.
-    pub(super) fn keep(&mut self, count: usize) {
-        self.kept = self.kept.saturating_add(count);
+    /// The last page's orphans. So many failures can seem to break a promise that is kept already.
+    pub(super) fn orphans(&self) -> usize {
+        self.orphans
+    }
+
+    /// Takes in what a page has shown.
+    pub(super) fn judge(&mut self, verdict: Verdict) {
+        match verdict.is_clear {
+            true => self.kept = self.kept.saturating_add(verdict.kept),
+            false => self.doubt(),
+        }
+        self.orphans = verdict.orphans;
     }
 
     /// One was broken, or it is not known which were kept.

@@ -71,7 +71,7 @@ impl<M: Memory> Recorder<M> {
         fetch.trigger == Trigger::Command && causes.is_some_and(Causes::awaits_failure)
     }
 
-    /// Takes that failure out of `inbox`, if it has come.
+    /// Empties `inbox` after a wait for that failure.
     pub fn catch_up(&mut self, inbox: &mut Inbox<M>) {
         if let Some(causes) = &mut self.causes {
             causes.catch_up(inbox);

@@ -9,7 +9,7 @@ import random
 import re
 from collections.abc import Callable
 
-from harness import marks, module, uring
+from harness import module, uring
 from harness.check import equal, fails_with, stays, wait_for
 from harness.cleanup import scope
 from harness.fake_drive import watched_drive
@@ -223,12 +223,9 @@ def burst_on_nvmet(request: int, command: Callable[[int], Command], key: str) ->
     assert len(unnamed) <= 20, f"{len(unnamed)} of 2000 are not named: {unnamed}"
 
 
-# The share that is named falls when the host stalls the guest's processors.
-@marks.long
 def test_a_burst_of_reads_is_named() -> None:
     burst_on_nvmet(IO_IOCTL, read_past_the_end, "cmd_slba")
 
 
-@marks.long
 def test_a_burst_whose_entries_look_alike_is_named() -> None:
     burst_on_nvmet(ADMIN_IOCTL, lambda serial: Command(0xC0, cdw10=serial), "cmd_cdw10")

@@ -14,6 +14,8 @@ use proptest::prelude::*;
 
 const MORE: u16 = 0x2000;
 const TAGS: usize = 3;
+/// The block layer hands out the tags of one word of its bitmap in turn.
+const TAGS_IN_TURN: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
 enum Outcome {
@@ -38,7 +40,9 @@ type Run = (usize, Outcome, usize);
 /// A drive, and a host that notes in each command which entry is its own.
 struct World {
     drive: Drive,
-    generations: [u16; TAGS],
+    uses: [usize; TAGS_IN_TURN],
+    /// For how many commands a tag keeps an id: one, unless there is an I/O scheduler.
+    id_life: usize,
     inbox: Inbox<Heap>,
     recorder: Recorder<Heap>,
     schedule: Schedule,
@@ -49,7 +53,8 @@ impl World {
     fn new(slots: usize) -> Self {
         let mut world = Self {
             drive: Drive::new(slots),
-            generations: [0; TAGS],
+            uses: [0; TAGS_IN_TURN],
+            id_life: 1,
             inbox: Inbox::new().unwrap(),
             recorder: Recorder::default(),
             schedule: Schedule::new(None),
@@ -66,10 +71,14 @@ impl World {
         world
     }
 
+    fn with_id_life(self, id_life: usize) -> Self {
+        Self { id_life, ..self }
+    }
+
     /// The drive's half of a command. Returns what the host is to hear.
     fn execute(&mut self, tag: usize, outcome: Outcome) -> Option<Command> {
-        let cmdid = (self.generations[tag] << 12) | tag as u16;
-        self.generations[tag] = (self.generations[tag] + 1) % 16;
+        let cmdid = (((self.uses[tag] / self.id_life % 16) << 12) | tag) as u16;
+        self.uses[tag] += 1;
         let mut log = |status| {
             self.drive.add(Slot {
                 cmdid,
@@ -194,13 +203,52 @@ proptest! {
     #![proptest_config(crate::seeded())]
 
     #[test]
-    fn no_entry_gets_another_command(slots in any_slots(), steps in any_steps(any_outcome())) {
-        play(&mut World::attached(slots), &steps);
+    fn no_entry_gets_another_command(
+        slots in any_slots(),
+        id_life in 1..4usize,
+        steps in any_steps(any_outcome()),
+    ) {
+        play(&mut World::attached(slots).with_id_life(id_life), &steps);
     }
 
     #[test]
-    fn nor_on_a_drive_that_logs_every_failure(slots in any_slots(), steps in any_steps(Just(PROMISED).boxed())) {
-        play(&mut World::attached(slots), &steps);
+    fn nor_on_a_drive_that_logs_every_failure(
+        slots in any_slots(),
+        id_life in 1..4usize,
+        steps in any_steps(Just(PROMISED).boxed()),
+    ) {
+        play(&mut World::attached(slots).with_id_life(id_life), &steps);
+    }
+
+    #[test]
+    fn a_burst_under_an_io_scheduler_is_named(
+        id_life in 1..4usize,
+        tags in 8..=TAGS_IN_TURN,
+        fetches in prop::collection::vec((0..32usize, 0..8usize, 0..60usize, 0..3u8), 1..60),
+    ) {
+        let mut world = World::attached(128).with_id_life(id_life);
+        let mut turn = (0..tags).cycle().map(|tag| (tag, PROMISED, 1));
+        let mut next = |length| turn.by_ref().take(length).collect::<Vec<Run>>();
+        world.send(&next(8));
+        world.fetch(&[], &[]);
+        let mut too_late = 0;
+        for (before, early, late, ending) in fetches {
+            world.send(&next(before));
+            if ending == 0 {
+                world.fetch(&next(early), &next(late));
+                continue;
+            }
+            let outrun = world.execute(next(1)[0].0, PROMISED).unwrap();
+            if ending == 1 {
+                world.fetch_and_wait(&[], &[], |world| world.inbox.push(outrun));
+            } else {
+                world.fetch(&[], &[]);
+                world.inbox.push(outrun);
+                too_late += 1;
+            }
+        }
+        world.fetch(&[], &[]);
+        prop_assert_eq!(world.named + too_late, world.drive.made);
     }
 
     #[test]
@@ -322,6 +370,35 @@ fn a_promise_is_not_believed_if_the_page_shows_others_broken() {
     world.send(&[(0, broken, 16), (0, PROMISED, 1)]);
     world.fetch(&[], &[]);
     assert_eq!(world.named, 40);
+}
+
+#[test]
+fn one_broken_promise_names_nothing_wrongly_where_ids_repeat_at_once() {
+    let broken = Outcome::Unlogged {
+        status: INVALID_FIELD | MORE,
+    };
+    for between in 0..TAGS_IN_TURN {
+        let mut world = World::attached(64).with_id_life(2);
+        world.send(&[(1, PROMISED, 2), (2, PROMISED, 2)]);
+        world.send(&Vec::from_iter((1..13).map(|tag| (tag, PROMISED, 1))));
+        world.fetch(&[], &[]);
+        world.send(&[(0, broken, 1)]);
+        let mut others = Vec::from_iter((1..=between).map(|tag| (tag, PROMISED, 1)));
+        others.push((0, PROMISED, 1));
+        world.fetch(&others, &[]);
+        assert!(world.named >= 16 + between as u64, "{between} in between");
+    }
+}
+
+#[test]
+fn a_completion_that_came_too_late_does_not_name_the_next_entry_with_its_id() {
+    let mut world = World::attached(16).with_id_life(2);
+    let first = world.execute(0, PROMISED).unwrap();
+    world.fetch(&[], &[]);
+    world.inbox.push(first);
+    world.execute(0, PROMISED);
+    world.fetch(&[], &[]);
+    assert_eq!((world.named, world.drive.made), (0, 2));
 }
 
 #[test]
