@@ -53,14 +53,14 @@ pub(super) unsafe fn record(
 ///
 /// `queue` must be one of `controller`'s, and have a request under way.
 unsafe fn command_set(controller: &Controller, queue: *mut bindings::request_queue) -> Option<u8> {
-    // SAFETY: The queue and the controller are valid.
-    let (data, subsystem) = unsafe { ((*queue).queuedata, (*controller.raw).subsys) };
+    // SAFETY: The caller promises that the queue is valid.
+    let data = unsafe { (*queue).queuedata };
     // The data is null or a namespace. No check at attach covers its layout, or its head's.
     let namespace = data as usize;
     let head = peek::<usize>(namespace, offset_of!(bindings::nvme_ns, head))?;
     let owner = peek::<usize>(head, offset_of!(bindings::nvme_ns_head, subsys))?;
     let csi = peek(head, offset_of!(bindings::nvme_ns_head, ids.csi));
-    csi.filter(|_| owner == subsystem as usize)
+    csi.filter(|_| owner == controller.subsystem() as usize)
 }
 
 /// A type that any bytes are a value of.

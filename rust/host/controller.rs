@@ -104,7 +104,7 @@ impl Controller {
 
     /// Whether it is a discovery controller. This is known once it has been live.
     pub(crate) fn is_discovery(&self) -> bool {
-        let subsystem = read_once!(self, subsys);
+        let subsystem = self.subsystem();
         // SAFETY: The core publishes the subsystem once it is set up, and keeps it until the
         // controller is freed.
         !subsystem.is_null() && unsafe { (*subsystem).subtype } == bindings::NVME_NQN_DISC
@@ -140,6 +140,11 @@ impl Controller {
         to_result(unsafe {
             bindings::kobject_uevent_env(self.kobject(), change, variables.as_mut_ptr())
         })
+    }
+
+    /// Null until it has been identified.
+    pub(super) fn subsystem(&self) -> *mut bindings::nvme_subsystem {
+        read_once!(self, subsys)
     }
 
     pub(super) fn kobject(&self) -> *mut bindings::kobject {
