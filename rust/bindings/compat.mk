@@ -8,3 +8,4 @@ probe = $(shell grep -s -q '$(2)' $(srctree)/include/linux/$(1) && echo -D$(3))
 
 compat-flags := $(call probe,hrtimer.h,hrtimer_setup,HAVE_HRTIMER_SETUP)
 compat-flags += $(call probe,blk-mq.h,blk_rq_map_kern.struct request_queue,HAVE_MAP_KERN_QUEUE)
+compat-flags += $(call probe,workqueue.h,WQ_PERCPU,HAVE_WQ_PERCPU)

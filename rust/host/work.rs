@@ -29,12 +29,13 @@ impl Workqueue {
         // Freezable: a suspended controller can still look live, and must get no command.
         // With a rescuer: the core's own reclaim queues wait for this one when a controller goes.
         // High priority: a log wraps within milliseconds.
-        let flags = bindings::WQ_UNBOUND
+        // On the CPU that asks, which is awake, unless the host keeps work off some of its CPUs.
+        let flags = bindings::WQ_POWER_EFFICIENT
             | bindings::WQ_FREEZABLE
             | bindings::WQ_MEM_RECLAIM
             | bindings::WQ_HIGHPRI;
         // SAFETY: It has no preconditions.
-        let queue = unsafe { bindings::nel_alloc_workqueue(flags) };
+        let queue = unsafe { bindings::nel_alloc_percpu_workqueue(flags) };
         // INVARIANT: The queue is new.
         NonNull::new(queue).map(Self).ok_or(ENOMEM)
     }
