@@ -22,6 +22,9 @@ const RECORDS: usize = 3 * inbox::CAPACITY;
 pub struct Causes<M: Memory> {
     records: List<Record, M>,
     claims: List<Claim, M>,
+    /// How many of the claims have been asked for their name.
+    asked: usize,
+    placement: Placement<M>,
     /// A failure went unrecorded, so any entry of the next page could be that one's.
     is_blind: bool,
     /// The same for the page after it.
@@ -37,6 +40,8 @@ impl<M: Memory> Causes<M> {
         Ok(Self {
             records: List::new(RECORDS)?,
             claims: List::new(MAX_SLOTS)?,
+            asked: 0,
+            placement: Placement::new(RECORDS, MAX_SLOTS)?,
             is_blind: false,
             stays_blind: false,
             has_matched: false,
@@ -103,12 +108,8 @@ impl<M: Memory> Causes<M> {
         if self.is_blind {
             return;
         }
-        let placement = Placement {
-            records: &self.records,
-            claims: &mut self.claims,
-            promises: &self.promises,
-        };
-        placement.run();
+        self.placement
+            .run(&self.records, &mut self.claims, &self.promises);
         self.has_matched |= self.claims.iter().any(|claim| claim.earliest.is_some());
     }
 
@@ -121,6 +122,7 @@ impl<M: Memory> Causes<M> {
             }
         }
         self.claims.clear();
+        self.asked = 0;
     }
 
     /// Whether the newest entry seems to have outrun its command's completion.
@@ -145,9 +147,11 @@ impl<M: Memory> Causes<M> {
         }
     }
 
-    /// The command behind an entry that was given to [`Self::align`], if that is certain.
+    /// The command behind an entry, if that is certain. Those that were given to [`Self::align`]
+    /// must be asked for in their order.
     pub fn name(&mut self, slot: u8, entry: &Entry) -> Option<Command> {
-        let claim = self.claims.iter().find(|claim| claim.slot == slot)?;
+        let claim = self.claims.get(self.asked).filter(|c| c.slot == slot)?;
+        self.asked = self.asked.saturating_add(1);
         let bounds = usize::from(claim.earliest?)..=claim.latest?.into();
         let fits = |&index: &usize| self.records.get(index).is_some_and(|r| r.fits(entry));
         let mut fitting = bounds.filter(fits);

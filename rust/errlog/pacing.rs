@@ -11,7 +11,7 @@ const BARREN_PAUSE: Nanos = 100 * MILLISECOND;
 const FREE_BARREN: u32 = 2;
 
 /// The most failures to let gather, which leaves their inbox room for those during the fetch.
-const MAX_BATCH: u32 = 32;
+const MAX_BATCH: u32 = 16;
 
 /// Allows `BURST` fetches at once, and then one every `INTERVAL`.
 #[derive(Default)]

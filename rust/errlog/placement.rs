@@ -8,11 +8,11 @@
 //!
 //! An id can come round between the controller's writing of a page and its arrival, and then those
 //! bounds never meet. The More bit settles that, if entries and failures are in step: see
-//! [`Placement::in_step`].
+//! [`Run::in_step`].
 
-use super::memory::{List, Memory};
+use super::memory::{List, Memory, NoMemory};
 use super::promise::{Promises, PROOF};
-use super::record::{Key, Lane, Record};
+use super::record::{Key, Record};
 
 /// A new entry, and the records that may be its cause.
 pub(super) struct Claim {
@@ -22,7 +22,6 @@ pub(super) struct Claim {
     pub(super) is_in_step: bool,
     pub(super) earliest: Option<u16>,
     pub(super) latest: Option<u16>,
-    is_placed: bool,
 }
 
 impl Claim {
@@ -33,7 +32,6 @@ impl Claim {
             is_in_step: false,
             earliest: None,
             latest: None,
-            is_placed: false,
         }
     }
 
@@ -49,6 +47,69 @@ impl Claim {
     }
 }
 
+/// The records and the claims of a page, sorted by lane and then by age.
+pub(super) struct Placement<M: Memory> {
+    records: M::Array<Place>,
+    claims: M::Array<Place>,
+}
+
+/// A record's or a claim's key, and its index in its list.
+#[derive(Clone, Copy, Default)]
+struct Place {
+    key: Key,
+    index: u16,
+}
+
+impl<M: Memory> Placement<M> {
+    pub(super) fn new(records: usize, claims: usize) -> Result<Self, NoMemory> {
+        Ok(Self {
+            records: M::array(records, Place::default)?,
+            claims: M::array(claims, Place::default)?,
+        })
+    }
+
+    /// Gives each claim its bounds.
+    pub(super) fn run(
+        &mut self,
+        records: &List<Record, M>,
+        claims: &mut List<Claim, M>,
+        promises: &Promises,
+    ) {
+        let failures = fill(&mut self.records, records.iter().map(|record| record.key));
+        let entries = fill(&mut self.claims, claims.iter().map(|claim| claim.key));
+
+        // Under an I/O scheduler a tag keeps its id for several commands, and only the other
+        // lanes' failures lie between those. But the failures of many orphans could pass for
+        // those of as many new entries.
+        let page = Run { failures, entries };
+        let step = page.in_step(records, promises);
+        if let Some(step) = step.filter(|step| step.is_proven && promises.orphans() <= 1) {
+            return page.pair_off(claims, step.skip);
+        }
+
+        failures.sort_unstable_by_key(|place| (place.key.lane(), place.index));
+        entries.sort_unstable_by_key(|place| (place.key.lane(), place.index));
+        for entries in entries.chunk_by(|a, b| a.key.lane() == b.key.lane()) {
+            let lane = entries.first().map(|place| place.key.lane());
+            let start = failures.partition_point(|place| Some(place.key.lane()) < lane);
+            let end = failures.partition_point(|place| Some(place.key.lane()) <= lane);
+            let failures = failures.get(start..end).unwrap_or_default();
+            let lane = Run { failures, entries };
+            match lane.in_step(records, promises) {
+                Some(step) if step.is_proven => lane.pair_off(claims, step.skip),
+                step => lane.bound(claims, step.is_some()),
+            }
+        }
+    }
+}
+
+fn fill(places: &mut [Place], keys: impl Iterator<Item = Key>) -> &mut [Place] {
+    let pairs = places.iter_mut().zip(keys.zip(0..u16::MAX));
+    let length = pairs.map(|(place, (key, index))| *place = Place { key, index });
+    let length = length.count();
+    places.get_mut(..length).unwrap_or_default()
+}
+
 /// Entries that are in step with their failures.
 struct Step {
     /// How many failures come before the first entry's: none, or an orphan's of the last page.
@@ -56,118 +117,81 @@ struct Step {
     is_proven: bool,
 }
 
-pub(super) struct Placement<'a, M: Memory> {
-    pub(super) records: &'a List<Record, M>,
-    pub(super) claims: &'a mut List<Claim, M>,
-    pub(super) promises: &'a Promises,
+/// The failures and the entries of a lane, or of a whole page, oldest first.
+struct Run<'a> {
+    failures: &'a [Place],
+    entries: &'a [Place],
 }
 
-impl<M: Memory> Placement<'_, M> {
-    /// Gives each claim its bounds.
-    pub(super) fn run(mut self) {
-        if self.place_page() {
-            return;
-        }
-        for index in 0..self.claims.len() {
-            if let Some(claim) = self.claims.get(index).filter(|claim| !claim.is_placed) {
-                self.place_lane(claim.key.lane());
-            }
-        }
-    }
-
-    /// Places all lanes at once, if together they are in step. Under an I/O scheduler a tag keeps
-    /// its id for several commands, and only the other lanes' failures lie between those.
-    fn place_page(&mut self) -> bool {
-        let step = self.in_step(|_| true);
-        // The failures of many orphans could pass for those of as many new entries.
-        let Some(step) = step.filter(|step| step.is_proven && self.promises.orphans() <= 1) else {
-            return false;
+impl Run<'_> {
+    /// Whether the entries follow the failures one for one, and could lie any later only if
+    /// [`PROOF`] failures in a row had broken their promise or been overtaken.
+    fn in_step<M: Memory>(&self, records: &List<Record, M>, promises: &Promises) -> Option<Step> {
+        let record = |place: &Place| records.get(place.index.into());
+        let records = || self.failures.iter().filter_map(record);
+        let matches = |skip, others| {
+            let pairs = self.failures.iter().skip(skip).zip(others);
+            pairs.map(|(a, b): (&Place, &Place)| a.key == b.key)
         };
-        let mut causes = step.skip..self.records.len();
-        for claim in self.claims.iter_mut() {
-            claim.pin(causes.next());
-            claim.is_in_step = true;
-        }
-        true
-    }
-
-    fn place_lane(&mut self, lane: Lane) {
-        let placed = self.place_earliest(lane);
-        let step = self.in_step(|key| key.lane() == lane);
-        for claim in self.claims.iter_mut() {
-            if claim.key.lane() == lane {
-                (claim.is_in_step, claim.latest) = (step.is_some(), claim.earliest);
-            }
-        }
-        if !step.is_some_and(|step| step.is_proven) && self.place_latest(lane, 0) < placed {
-            // The lane's last entry can reach the host before its command's completion does.
-            self.place_latest(lane, 1);
-        }
-    }
-
-    /// Whether the `chosen` entries follow the `chosen` failures one for one, and could lie any
-    /// later only if [`PROOF`] failures in a row had broken their promise or been overtaken.
-    fn in_step(&self, chosen: impl Fn(Key) -> bool) -> Option<Step> {
-        let records = || self.records.iter().filter(|record| chosen(record.key));
-        let claims = || self.claims.iter().filter(|claim| chosen(claim.key));
         let due = records().filter(|record| record.is_due).count();
         let follow = |&skip: &usize| {
-            let mut pairs = records().skip(skip).zip(claims());
-            due.saturating_sub(skip) <= claims().count() && pairs.all(|(r, c)| r.key == c.key)
+            due.saturating_sub(skip) <= self.entries.len()
+                && matches(skip, self.entries).all(|is_same| is_same)
         };
-        let repeat = |apart| {
-            let mut pairs = records().zip(records().skip(apart));
-            pairs.any(|(a, b)| a.key == b.key)
-        };
+        let repeat = |apart| matches(apart, self.failures).any(|is_same| is_same);
 
         let skip = [0, 1].into_iter().find(follow)?;
-        let holds = self.promises.are_in_good_standing()
+        let holds = promises.are_in_good_standing()
             && records().all(Record::promises_entry)
             && records().skip(1).all(|record| !record.is_ghost)
-            && !(1..PROOF).any(repeat);
+            && !(1..PROOF.min(self.failures.len())).any(repeat);
         holds.then(|| Step {
             skip,
-            is_proven: self.promises.are_proven(due),
+            is_proven: promises.are_proven(due),
         })
     }
 
-    /// Returns how many entries of `lane` found a record.
-    fn place_earliest(&mut self, lane: Lane) -> usize {
-        let mut rest = 0..self.records.len();
-        let claims = self.claims.iter_mut();
-        claims
-            .filter(|claim| claim.key.lane() == lane)
-            .filter_map(|claim| {
-                claim.is_placed = true;
-                claim.earliest = find(self.records, rest.clone(), claim.key);
-                rest.start = usize::from(claim.earliest?).saturating_add(1);
-                Some(())
-            })
-            .count()
+    /// Gives each entry the next failure, after the first `skip`.
+    fn pair_off<M: Memory>(&self, claims: &mut List<Claim, M>, skip: usize) {
+        let mut failures = self.failures.iter().skip(skip);
+        for entry in self.entries {
+            if let Some(claim) = claims.get_mut(entry.index.into()) {
+                claim.pin(failures.next().map(|failure| failure.index.into()));
+                claim.is_in_step = true;
+            }
+        }
     }
 
-    /// Returns how many entries of `lane` found a record. The last `skip` get none.
-    fn place_latest(&mut self, lane: Lane, skip: usize) -> usize {
-        let mut rest = 0..self.records.len();
-        let claims = self.claims.iter_mut().rev();
-        claims
-            .filter(|claim| claim.key.lane() == lane)
-            .enumerate()
-            .filter_map(|(index, claim)| {
-                claim.latest = find(self.records, rest.clone().rev(), claim.key);
-                claim.latest = claim.latest.filter(|_| index >= skip);
-                rest.end = claim.latest?.into();
-                Some(())
-            })
-            .count()
+    /// Gives each entry the earliest and the latest failure that can be its own.
+    fn bound<M: Memory>(&self, claims: &mut List<Claim, M>, is_in_step: bool) {
+        let (entries, failures) = (self.entries.iter(), self.failures.iter());
+        let placed = lay(entries.clone(), failures.clone(), claims, |claim, found| {
+            (claim.earliest, claim.is_in_step) = (found, is_in_step);
+        });
+        let (mut entries, failures) = (entries.rev(), failures.rev());
+        let set_latest = |claim: &mut Claim, found| claim.latest = found;
+        if lay(entries.clone(), failures.clone(), claims, set_latest) < placed {
+            // The lane's last entry can reach the host before its command's completion does.
+            lay(entries.by_ref().take(1), [].iter(), claims, set_latest);
+            lay(entries, failures, claims, set_latest);
+        }
     }
 }
 
-fn find<M: Memory>(
-    records: &List<Record, M>,
-    mut among: impl Iterator<Item = usize>,
-    key: Key,
-) -> Option<u16> {
-    let index = among.find(|&index| records.get(index).is_some_and(|record| record.key == key))?;
-    index.try_into().ok()
+/// Finds each entry the first failure with its key after that of the entry before, and tells `set`.
+/// Returns how many found one.
+fn lay<'a, M: Memory>(
+    entries: impl Iterator<Item = &'a Place>,
+    mut failures: impl Iterator<Item = &'a Place> + Clone,
+    claims: &mut List<Claim, M>,
+    set: impl Fn(&mut Claim, Option<u16>),
+) -> usize {
+    let place = |entry: &Place| {
+        let mut rest = failures.clone();
+        let found = rest.find(|failure| failure.key == entry.key);
+        let found = found.map(|failure| failure.index);
+        set(claims.get_mut(entry.index.into())?, found);
+        found.inspect(|_| failures = rest)
+    };
+    entries.filter_map(place).count()
 }

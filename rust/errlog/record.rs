@@ -5,11 +5,8 @@
 use super::command::Command;
 use super::entry::Entry;
 
-/// A queue and a tag. The commands of one lane run one after another.
-pub(super) type Lane = (u16, u16);
-
 /// What an entry has in common with its cause.
-#[derive(Clone, Copy, Eq, PartialEq)]
+#[derive(Clone, Copy, Default, Eq, PartialEq)]
 pub(super) struct Key {
     sqid: u16,
     cmdid: u16,
@@ -25,8 +22,9 @@ impl Key {
         }
     }
 
-    pub(super) fn lane(self) -> Lane {
-        (self.sqid, self.cmdid & 0xfff)
+    /// Its queue and its tag. The commands of one lane run one after another.
+    pub(super) fn lane(self) -> u32 {
+        (u32::from(self.sqid) << 16) | u32::from(self.cmdid & 0xfff)
     }
 
     /// An id of all ones marks an error that no command caused.

@@ -12,7 +12,7 @@ use crate::errlog::time::MILLISECOND;
 use core::mem::{offset_of, size_of};
 use core::ptr::{null_mut, NonNull};
 use core::sync::atomic::Ordering::Relaxed;
-use kernel::alloc::flags::__GFP_NOWARN;
+use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO};
 use kernel::error::to_result;
 use kernel::prelude::*;
 use kernel::types::ScopeGuard;
@@ -43,8 +43,8 @@ const CONTROLLER_PAGE: usize = 4096;
 ///
 /// # Invariants
 ///
-/// `buffer` comes from `kmalloc`, with a size that is a power of two and at least 4 KiB, and so is
-/// aligned to that. It is no shorter than `length`.
+/// The capacity of `buffer` comes from `kmalloc`, with a size that is a power of two and at least
+/// 4 KiB, and so is aligned to that. It is no shorter than `length`, and all of it is initialised.
 pub(crate) struct Page {
     buffer: KVec<u8>,
     length: usize,
@@ -53,16 +53,19 @@ pub(crate) struct Page {
 impl Page {
     fn zeroed(length: usize) -> Result<Self> {
         let size = length.max(CONTROLLER_PAGE).next_power_of_two();
-        // INVARIANT: `KVec` uses `kmalloc`, with just that size.
+        // INVARIANT: `KVec` uses `kmalloc`, with just that size. That zeroes by the word, whereas
+        // filling a `KVec` goes by the byte.
         Ok(Self {
-            buffer: KVec::from_elem(0, size, GFP_KERNEL | __GFP_NOWARN)?,
+            buffer: KVec::with_capacity(size, GFP_KERNEL | __GFP_NOWARN | __GFP_ZERO)?,
             length,
         })
     }
 
     /// The bytes that were asked for.
     pub(crate) fn bytes(&self) -> &[u8] {
-        self.buffer.get(..self.length).unwrap_or_default()
+        // SAFETY: By the invariants, they are allocated and initialised. A command writes to them
+        // only while `read` has the page to itself.
+        unsafe { core::slice::from_raw_parts(self.buffer.as_ptr(), self.length) }
     }
 }
 
