@@ -2,7 +2,7 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= stock
-SUITES := quick install stock debug lts
+SUITES := quick install stock lts debug
 export KDIR MAKE
 
 VM := tools/vm --kernel $(KERNEL)
