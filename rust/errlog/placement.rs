@@ -87,8 +87,8 @@ impl<M: Memory> Placement<M> {
             return page.pair_off(claims, step.skip);
         }
 
-        failures.sort_unstable_by_key(|place| (place.key.lane(), place.index));
-        entries.sort_unstable_by_key(|place| (place.key.lane(), place.index));
+        sort(failures);
+        sort(entries);
         for entries in entries.chunk_by(|a, b| a.key.lane() == b.key.lane()) {
             let lane = entries.first().map(|place| place.key.lane());
             let start = failures.partition_point(|place| Some(place.key.lane()) < lane);
@@ -108,6 +108,22 @@ fn fill(places: &mut [Place], keys: impl Iterator<Item = Key>) -> &mut [Place] {
     let length = pairs.map(|(place, (key, index))| *place = Place { key, index });
     let length = length.count();
     places.get_mut(..length).unwrap_or_default()
+}
+
+/// Shell's sort, by lane and then by age. The library's recurses, and has a way to panic.
+fn sort(places: &mut [Place]) {
+    let order = |place: &Place| (place.key.lane(), place.index);
+    for gap in [57, 23, 10, 4, 1] {
+        for mut end in gap..places.len() {
+            while let Some(start) = end.checked_sub(gap) {
+                match places.get_mut(start..=end) {
+                    Some([a, .., b]) if order(a) > order(b) => core::mem::swap(a, b),
+                    _ => break,
+                }
+                end = start;
+            }
+        }
+    }
 }
 
 /// Entries that are in step with their failures.
