@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """How much of a burst of errors is caught."""
 
+import os
 import struct
 from collections import Counter
 from itertools import pairwise
@@ -61,12 +62,14 @@ def by_poller(ctrl: Controller, pause: str) -> list[float]:
 
 def failing_commands() -> None:
     """100,000 failing commands at full speed, on nvmet with 128 slots"""
-    ctrl = Target().connect()
-    ctrl.char_device()
+    # With one queue the block layer puts a scheduler in front, which halves the speed.
+    single, ctrl = Target().connect(), Target().connect(nr_io_queues=os.cpu_count())
     module.load()
-    ctrl.wait_attached()
-    for senders, who in ((1, "one sender"), (4, "four senders")):
-        at_most(f"{who}: fetches for 10 errors", by_module(ctrl, ERRORS, senders, who), 1)
+    for each, senders, who in ((ctrl, 1, "one sender"), (ctrl, 4, "four senders"),
+                               (single, 4, "four on one queue")):
+        each.char_device()
+        each.wait_attached()
+        at_most(f"{who}: fetches for 10 errors", by_module(each, ERRORS, senders, who), 1)
     module.unload()
     for pause, how in (("sleep 1", "once a second"), (":", "in a tight loop")):
         with scope():
