@@ -2,7 +2,7 @@
 
 KDIR ?= /lib/modules/$(shell uname -r)/build
 KERNEL ?= stock
-SUITES := quick install stock lts debug
+SUITES := quick install stock debug lts
 export KDIR MAKE
 
 VM := tools/vm --kernel $(KERNEL)
