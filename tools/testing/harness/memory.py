@@ -11,6 +11,7 @@ from .system import read, write
 # What is free or belongs to processes. Slabs are counted by object, not by page.
 _NOT_COUNTED = ("MemFree", "Active", "Inactive", "Unevictable", "PageTables", "KernelStack", "Slab")
 _RCU_BATCH_SECONDS = 1
+_MAPPING_RECORD_SIZE = "/sys/kernel/slab/vmap_area/slab_size"
 
 
 def kernel_memory() -> dict[str, int]:
@@ -23,7 +24,8 @@ def kernel_memory() -> dict[str, int]:
     # It empties the per-CPU page batches as a side effect.
     write("/proc/sys/vm/compact_memory", 1)
     write("/proc/sys/vm/stat_refresh", 1)
-    meminfo, zones, slabs = (read(f"/proc/{name}info") for name in ("mem", "zone", "slab"))
+    meminfo, zones, slabs, areas = (read(f"/proc/{name}info")
+                                    for name in ("mem", "zone", "slab", "vmalloc"))
 
     kib = {name: int(value) for name, value in re.findall(r"^(\S+): +(\d+)", meminfo, re.M)}
     cached_pages = sum(map(int, re.findall(r"count: +(\d+)", zones)))
@@ -31,4 +33,6 @@ def kernel_memory() -> dict[str, int]:
             - cached_pages * mmap.PAGESIZE}
     for name, active, _, size, *_ in map(str.split, slabs.splitlines()[2:]):
         used[name] = int(active) * int(size)
+    # The kernel keeps the records of freed mappings until thousands have gathered.
+    used["freed mappings"] = -areas.count("unpurged") * int(read(_MAPPING_RECORD_SIZE))
     return used
