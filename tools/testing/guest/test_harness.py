@@ -3,12 +3,15 @@
 
 import errno
 import struct
+import tempfile
+from pathlib import Path
+from unittest import mock
 
 from harness import kernel_log, lines, marks, uring
 from harness.check import equal, fails_with
 from harness.fake_drive import TRANSIENT_ERROR, FakeDrive
 from harness.passthru import BAD_IDENTIFY, get_log, read_blocks
-from harness.qemu import Monitor
+from harness.qemu import Monitor, live_pcie_controller
 from harness.system import open_fd, run
 from harness.uevents import Uevents
 
@@ -43,6 +46,16 @@ def test_fake_drive_serves_the_host() -> None:
 
 def test_monitor_answers() -> None:
     equal(Monitor().execute("query-status")["status"], "running")
+
+
+def test_a_half_made_controller_is_passed_over() -> None:
+    with tempfile.TemporaryDirectory() as folder, mock.patch("harness.controller.CLASS", folder):
+        Path(folder, "nvme0").mkdir()
+        Path(folder, "nvme1").mkdir()
+        for name, text in (("transport", "pcie"), ("state", "connecting"), ("state", "live")):
+            equal(live_pcie_controller(), None)
+            Path(folder, "nvme1", name).write_text(f"{text}\n")
+        equal(repr(live_pcie_controller()), "nvme1")
 
 
 def test_malformed_lines_are_refused() -> None:

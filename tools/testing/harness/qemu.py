@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """QEMU's emulated PCIe controller, which raises Error AENs but keeps no entries; and QMP."""
 
+import errno
 import json
 import mmap
 import os
@@ -23,14 +24,21 @@ _MONITOR = "/dev/virtio-ports/qmp"
 _UNUSED_DOORBELL = 0x1000 + 8 * 40
 
 
+def live_pcie_controller() -> Controller | None:
+    for ctrl in controllers():
+        try:
+            if read(f"{ctrl.path}/transport") == "pcie" and ctrl.core_state() == "live":
+                return ctrl
+        except OSError as error:
+            # A controller's folder comes before its files, and goes after them.
+            if error.errno not in (errno.ENOENT, errno.ENODEV):
+                raise
+    return None
+
+
 def pcie_controller() -> Controller:
     """Waits for the guest's PCIe controller to be live, and returns it."""
-    def find() -> Controller | None:
-        return next((c for c in controllers() if read(f"{c.path}/transport") == "pcie"), None)
-
-    ctrl = wait_for(find, "a PCIe controller")
-    ctrl.wait_live()
-    return ctrl
+    return wait_for(live_pcie_controller, "a live PCIe controller")
 
 
 def watched_pcie(**parameters: object) -> Controller:
