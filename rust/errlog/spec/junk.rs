@@ -4,6 +4,7 @@
 
 use super::entry::{self, Entry};
 use super::opcode::NO_QUEUE;
+use super::status::Status;
 use core::ops::Range;
 
 /// A million errors a second would take nine years to count so far. The last counts before the
@@ -35,28 +36,39 @@ impl Numbers {
     pub fn are_impossible(self) -> bool {
         IMPOSSIBLE_COUNTS.contains(&self.error_count) || IMPOSSIBLE_QUEUES.contains(&self.sqid)
     }
-
-    /// Whether an entry beside this one counts on from it, or up to it. Memory seldom does.
-    pub fn are_in_sequence(self, neighbours: [Option<Self>; 2]) -> bool {
-        let adjoins = |other: Self| other.error_count.abs_diff(self.error_count) == 1;
-        neighbours.into_iter().flatten().any(adjoins)
-    }
 }
 
-/// Whether the page that has `entries` is some other memory of the firmware's.
+/// Whether an entry tells of no error that happened. One whose command the host saw fail always does.
+pub fn is_junk(numbers: Numbers, status: Status, is_memory: bool, has_command: bool) -> bool {
+    !has_command && (is_memory || numbers.are_impossible() || status.is_all_ones())
+}
+
+/// If a page is some other memory of the firmware's, says of each slot whether it is part of that.
+/// `at` gives the numbers in each of its `slots` that is used.
 ///
-/// Much of memory is small numbers, which look sound. A working log has a stray count or two.
-pub fn is_memory(entries: impl Iterator<Item = Numbers> + Clone) -> bool {
-    let impossible = entries.clone().filter(|n| n.are_impossible()).count();
-    impossible >= 3 && impossible >= entries.count() / 4
+/// Much of memory is small numbers, which look sound, and a working log has an impossible count or
+/// two. But memory seldom counts on from the entry beside it.
+pub fn memory(
+    slots: usize,
+    at: impl Fn(usize) -> Option<Numbers>,
+) -> Option<impl Fn(usize) -> bool> {
+    let entries = || (0..slots).filter_map(&at);
+    let impossible = entries().filter(|it| it.are_impossible()).count();
+    if impossible < 3 || impossible < entries().count() / 4 {
+        return None;
+    }
+    Some(move |slot| {
+        let count = |slot| at(slot).map(|numbers| numbers.error_count);
+        let before = (0..slot).rev().find_map(count);
+        let after = (slot..slots).skip(1).find_map(count);
+        let adjoins = |other: u64| count(slot).is_some_and(|own| own.abs_diff(other) == 1);
+        !before.is_some_and(adjoins) && !after.is_some_and(adjoins)
+    })
 }
 
-/// Says of each slot of `page` whether it is part of such memory.
+/// The same for a page of bytes. No slot of a sound page is memory.
 pub fn slots(page: &[u8]) -> impl Fn(usize) -> bool + '_ {
-    let is_memory = is_memory(entry::entries(page).map(|entry| Numbers::of(&entry)));
-    let at = move |slot: Option<usize>| Some(Numbers::of(&entry::in_slot(page, slot?)?));
-    move |slot| {
-        let neighbours = || [slot.checked_sub(1), slot.checked_add(1)].map(at);
-        is_memory && !at(Some(slot)).is_some_and(|this| this.are_in_sequence(neighbours()))
-    }
+    let at = move |slot| Some(Numbers::of(&entry::in_slot(page, slot)?));
+    let is_memory = memory(page.len() / entry::SIZE, at);
+    move |slot| is_memory.as_ref().is_some_and(|is_memory| is_memory(slot))
 }

@@ -5,7 +5,7 @@
 use super::class::Class;
 use super::command::Command;
 use super::entry::Entry;
-use super::junk::Numbers;
+use super::junk::{self, Numbers};
 use super::opcode::Context;
 use core::fmt;
 
@@ -41,8 +41,12 @@ impl Meaning {
             fctype: host.and_then(|host| host.fctype),
         };
         let (status, class) = entry.status().describe(context);
-        // An entry that answers to a command which the host saw fail is real, whatever it looks like.
-        let is_junk = cause.is_none() && (is_memory || Numbers::of(entry).are_impossible());
+        let is_junk = junk::is_junk(
+            Numbers::of(entry),
+            entry.status(),
+            is_memory,
+            cause.is_some(),
+        );
         let class = match class {
             _ if is_junk || entry.status().is_all_ones() => Class::Unknown,
             Class::Media => class,

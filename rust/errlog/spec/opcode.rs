@@ -8,7 +8,8 @@ pub(super) const VENDOR_SPECIFIC: &str = "vendor_specific";
 pub(super) const UNKNOWN: &str = "unknown";
 
 const ADMIN_QUEUE: u16 = 0;
-pub(super) const NO_QUEUE: u16 = 0xffff;
+/// The `sqid` of an entry that is tied to no command.
+pub const NO_QUEUE: u16 = 0xffff;
 const FABRICS_OPCODE: u8 = 0x7f;
 
 /// An I/O command set. Its value is the command set identifier.

@@ -14,9 +14,9 @@ pub fn mark_memory(entries: &mut [Record]) {
         .filter(|page| is_memory(page))
     {
         let all: Vec<_> = page.iter().map(numbers).collect();
+        let is_memory = junk::memory(all.len(), |slot| all.get(slot).copied());
         for (slot, entry) in page.iter_mut().enumerate() {
-            let neighbours = [slot.wrapping_sub(1), slot + 1].map(|at| all.get(at).copied());
-            if !has_cause(entry) && !all[slot].are_in_sequence(neighbours) {
+            if !has_cause(entry) && is_memory.as_ref().is_some_and(|is| is(slot)) {
                 entry.set("class", Class::Unknown.name());
                 entry.remove("parm");
             }
@@ -50,7 +50,7 @@ fn has_cause(entry: &Record) -> bool {
 }
 
 fn is_memory(page: &[Record]) -> bool {
-    junk::is_memory(page.iter().map(numbers))
+    junk::memory(page.len(), |slot| page.get(slot).map(numbers)).is_some()
 }
 
 /// A number that is missing speaks against nothing.
