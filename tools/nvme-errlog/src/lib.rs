@@ -11,6 +11,7 @@ mod follow;
 pub mod input;
 mod locate;
 mod metrics;
+pub mod model;
 mod output;
 mod record;
 mod show;

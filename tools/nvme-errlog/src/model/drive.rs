@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! All that is known of one drive, wherever it came from.
+
+use super::line::{Line, Source};
+use super::observation::{Observation, What};
+use super::smart::Smart;
+use super::stats::Stats;
+use std::fmt::Display;
+
+/// Its text may hold anything: whoever prints it makes it safe.
+#[derive(Default)]
+pub struct Drive {
+    pub identity: Identity,
+    /// Those of each source are oldest first. The sources follow each other in any order.
+    pub observations: Vec<Observation>,
+    /// How much of the drive's log is among them.
+    pub log: Coverage,
+    /// The module's counters, if it watches the controller now.
+    pub stats: Option<Stats>,
+    /// It is or was a drive of this machine, and not one in a file.
+    pub is_live: bool,
+    /// What kept something else than the log from being seen.
+    pub obstacles: Vec<Obstacle>,
+}
+
+impl Drive {
+    /// For a drive of which nothing could be found out.
+    pub fn unseen(name: &str, why: impl Display, remedy: Remedy) -> Self {
+        Self {
+            identity: Identity {
+                name: name.into(),
+                ..Identity::default()
+            },
+            obstacles: vec![Obstacle::new(why, remedy)],
+            ..Self::default()
+        }
+    }
+
+    /// The entries, or the host's record of failures, newest first.
+    pub fn lines(&self, source: Source) -> impl DoubleEndedIterator<Item = &Line> + Clone {
+        let lines = self.observations.iter().rev().filter_map(Observation::line);
+        lines.filter(move |line| line.source == source)
+    }
+
+    /// Each reading of SMART with its observation, oldest first.
+    pub fn readings(&self) -> impl DoubleEndedIterator<Item = (&Observation, &Smart)> {
+        self.observations
+            .iter()
+            .filter_map(|seen| match &seen.what {
+                What::Smart(smart) => Some((seen, &**smart)),
+                _ => None,
+            })
+    }
+
+    /// The newest reading of SMART.
+    pub fn smart(&self) -> Option<&Smart> {
+        self.readings().next_back().map(|(_, smart)| smart)
+    }
+}
+
+/// Which drive it is. After the next boot only the model and the serial still say.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Identity {
+    /// What to call it: a controller's name, or a file's.
+    pub name: String,
+    pub serial: Option<String>,
+    pub model: Option<String>,
+    pub firmware: Option<String>,
+    /// The PCI function, or the target of a fabrics controller.
+    pub address: Option<String>,
+    pub slot: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Coverage {
+    /// Every entry that the log had, which may be none.
+    #[default]
+    Whole,
+    /// The log had more, or may have had: `missing` more, if that is known.
+    Part { missing: Option<u64> },
+    /// The log was not read. The reason is a clause, such as "smartctl could not read it".
+    Unread(String),
+}
+
+/// Something that could not be read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Obstacle {
+    /// The error, as a clause.
+    pub why: String,
+    pub remedy: Remedy,
+}
+
+impl Obstacle {
+    pub fn new(why: impl Display, remedy: Remedy) -> Self {
+        let why = format!("{why:#}");
+        Self { why, remedy }
+    }
+}
+
+/// What would remove an [`Obstacle`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum Remedy {
+    FindTheDrive,
+    NameAnother,
+    ReadTheKernelLog,
+    RunAsRoot,
+    GiveALog,
+    GiveItUnchanged,
+    ReadTheHelp,
+    /// Remove this file, which keeps commands from a drive that went down over them.
+    AskAgain(String),
+}

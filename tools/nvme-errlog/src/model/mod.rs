@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The types that the stages of the reader hand to each other. They read and print nothing.
+//!
+//! The sources give a [`Drive`] with its [`Observation`]s. Correlation makes [`Fault`]s of those,
+//! each counted once, and the judgement makes [`Finding`]s of the faults.
+
+mod drive;
+mod fault;
+mod finding;
+mod line;
+mod observation;
+mod smart;
+mod stats;
+
+pub use drive::{Coverage, Drive, Identity, Obstacle, Remedy};
+pub use fault::{Fault, Kind};
+pub use finding::{Age, Basis, Cause, Finding, Judgement, Level, Scope, Sign};
+pub use line::{Blocks, Line, Source};
+pub use observation::{Observation, What, When};
+pub use smart::{SelfTest, Smart};
+pub use stats::{ByClass, State, Stats};

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! One thing that a source has seen, and when.
+
+use super::line::{Line, Source};
+use super::smart::Smart;
+use jiff::{SignedDuration, Timestamp};
+
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub when: When,
+    pub what: What,
+    /// How many alike it stands for. More than one where a source has folded a storm.
+    pub count: u64,
+}
+
+#[derive(Clone, Debug)]
+pub enum What {
+    /// An entry of the drive's log, or a failed command or an Error event that the host saw.
+    Line(Box<Line>),
+    Smart(Box<Smart>),
+    /// An operator has accepted all that was known, and left this note.
+    Ack(Option<String>),
+}
+
+impl Observation {
+    pub fn new(when: When, what: What) -> Self {
+        let count = 1;
+        Self { when, what, count }
+    }
+
+    pub fn line(&self) -> Option<&Line> {
+        match &self.what {
+            What::Line(line) => Some(line),
+            _ => None,
+        }
+    }
+}
+
+impl From<Line> for Observation {
+    fn from(line: Line) -> Self {
+        Self::new(When::of(&line), What::Line(line.into()))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum When {
+    At(Timestamp),
+    /// It was written down as it happened, but with no date: at most with the time since boot.
+    Undated(Option<SignedDuration>),
+    /// It had already happened then, perhaps years earlier.
+    Before(Timestamp),
+    Unknown,
+}
+
+impl When {
+    /// An entry has no time of its own. The module's is that of the fetch, which is the error's
+    /// too unless the entry was in the log before the module first read it.
+    pub fn of(line: &Line) -> Self {
+        let is_the_modules = line.has_trigger || line.source == Source::Host;
+        match line.time {
+            Some(time) if line.is_backlog => Self::Before(time),
+            Some(time) => Self::At(time),
+            None if is_the_modules && !line.is_backlog => Self::Undated(None),
+            None => Self::Unknown,
+        }
+    }
+
+    /// Whether somebody saw it happen.
+    pub fn is_new(self) -> bool {
+        matches!(self, Self::At(_) | Self::Undated(_))
+    }
+
+    /// When it happened.
+    pub fn time(self) -> Option<Timestamp> {
+        match self {
+            Self::At(time) => Some(time),
+            _ => None,
+        }
+    }
+
+    /// When it was first seen.
+    pub fn seen(self) -> Option<Timestamp> {
+        match self {
+            Self::At(time) | Self::Before(time) => Some(time),
+            _ => None,
+        }
+    }
+}

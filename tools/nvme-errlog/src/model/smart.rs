@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a drive says of its own health.
+
+use serde::{Deserialize, Serialize};
+
+/// Figures of the SMART / Health Information log, and of the logs that go with it.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[serde(default)]
+pub struct Smart {
+    pub critical_warning: Option<u8>,
+    /// Media and Data Integrity Errors, over the drive's life.
+    pub media_errors: Option<u128>,
+    /// Number of Error Information Log Entries, over the drive's life.
+    pub num_err_log_entries: Option<u128>,
+    /// Of the endurance that the vendor expects. It stops at 255.
+    pub percentage_used: Option<u8>,
+    /// In percent, as is its threshold.
+    pub available_spare: Option<u8>,
+    pub spare_threshold: Option<u8>,
+    /// In °C, as is its threshold, which is WCTEMP of Identify Controller.
+    pub temperature: Option<i32>,
+    pub temperature_threshold: Option<i32>,
+    /// The newest that ran to its end.
+    pub self_test: Option<SelfTest>,
+    /// smartctl has summed it up as `FAILED!`, which it does for any critical warning.
+    pub has_failed: bool,
+}
+
+/// A result in the Device Self-test log.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
+pub struct SelfTest {
+    pub has_failed: bool,
+    pub power_on_hours: Option<u64>,
+    pub failing_lba: Option<u64>,
+}
+
+impl Smart {
+    pub fn is_failing(&self) -> bool {
+        self.has_failed || self.critical_warning.is_some_and(|bits| bits != 0)
+    }
+
+    /// Whether the drive has left its page zero. One that had no spare left would raise a warning.
+    pub fn is_blank(&self) -> bool {
+        let figures = [
+            self.critical_warning,
+            self.available_spare,
+            self.spare_threshold,
+            self.percentage_used,
+        ];
+        figures == [Some(0); 4] && self.media_errors == Some(0) && self.temperature.is_none()
+    }
+}
+
+impl SelfTest {
+    /// For a Self-test Result. `None` if the test was aborted, or the entry is unused.
+    pub fn with_result(result: u64) -> Option<Self> {
+        let has_failed = match result {
+            0 => false,
+            5..=7 => true,
+            _ => return None,
+        };
+        Some(Self {
+            has_failed,
+            ..Self::default()
+        })
+    }
+}
