@@ -54,7 +54,7 @@ class Machine:
         folder, kernel = options.folder, options.kernel
         release = (kernel / "release").read_text().strip()
         initramfs = subprocess.check_output(["/src/tools/lab/make-initramfs", kernel], text=True)
-        with open(folder / "disk", "wb") as disk:
+        with open(folder / "disk", "ab") as disk:
             disk.truncate(DISK_BYTES)
         append = f"{KERNEL_ARGUMENTS} lab_root={options.root} lab_run={folder}"
         if options.count_instructions:
@@ -173,14 +173,14 @@ def raw_terminal() -> Iterator[None]:
         termios.tcsetattr(0, termios.TCSADRAIN, saved)
 
 
-def write_command(folder: Path, command: list[str], interactive: bool) -> None:
+def write_command(folder: Path, command: list[str], interactive: bool, boot: int) -> None:
     if interactive:
         size = os.get_terminal_size(0)
         shell = f"stty rows {size.lines} cols {size.columns}; exec bash"
         command = ["script", "--quiet", "--return", "--command", shell, "/dev/null"]
     environment = [
         "PATH=/usr/local/bin:/usr/sbin:/usr/bin", "HOME=/root", "LANG=C.UTF-8", "SHELL=/bin/bash",
-        "PYTHONDONTWRITEBYTECODE=1", f"TERM={os.environ.get('TERM', 'dumb')}",
+        "PYTHONDONTWRITEBYTECODE=1", f"TERM={os.environ.get('TERM', 'dumb')}", f"LAB_BOOT={boot}",
     ]
     line = shlex.join(["exec", "env", "-i", "-C", "/src", *environment, *(command or ["bash"])])
     (folder / "command").write_bytes(os.fsencode(line))
@@ -196,14 +196,15 @@ def fail(folder: Path, reason: str, status: int) -> int:
     return status
 
 
-def run(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace, boot: int) -> int:
     interactive = not options.command and os.isatty(0)
+    wants_input = interactive or not os.isatty(0)
     timeout = options.timeout
     if timeout is None:
         timeout = 0 if interactive else DEFAULT_TIMEOUT
     token = secrets.token_hex(16)
     (options.folder / "marker").write_text(token + "\n")
-    write_command(options.folder, options.command, interactive)
+    write_command(options.folder, options.command, interactive, boot)
     machine = Machine(options)
     results: queue.Queue[int | None] = queue.Queue()
 
@@ -219,7 +220,7 @@ def run(options: argparse.Namespace) -> int:
         cleanup.callback(qemu.kill)
         try:
             with raw_terminal() if interactive else contextlib.nullcontext():
-                in_background(relay_input, machine.stdin, interactive or not os.isatty(0))
+                in_background(relay_input, machine.stdin, boot == 1 and wants_input)
                 in_background(relay, machine.stdout, 1)
                 in_background(relay, machine.stderr, 2)
                 results.get(timeout=timeout or None)
@@ -244,14 +245,22 @@ def main() -> int:
     parser.add_argument("--share")
     parser.add_argument("--timeout", type=int)
     parser.add_argument("--memory", type=int, default=2048)
+    parser.add_argument("--boots", type=int, default=1)
     parser.add_argument("--monitor", action="store_true")
     parser.add_argument("--count-instructions", action="store_true")
     parser.add_argument("command", nargs="*")
     options = parser.parse_args()
+    if options.boots < 1 or (options.boots > 1 and not options.command):
+        print("lab: --boots needs a number from 1, and a command", file=sys.stderr)
+        shutil.rmtree(options.folder)
+        return FAILED
     for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE:
         signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:
-        return run(options)
+        for boot in range(1, options.boots + 1):
+            if status := run(options, boot):
+                return status
+        return 0
     finally:
         shutil.rmtree(options.folder)
 
