@@ -3,13 +3,20 @@
 //! Which blocks to look for.
 
 use crate::record::Record;
-use crate::sysfs::block::{self, names_in, SECTOR};
-use crate::sysfs::{device, Controller, Sysfs};
+use crate::sysfs::{block, device, Controller};
 use anyhow::{bail, Context, Result};
 use errlog::spec::class::Class;
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+
+// What the other files here need from the rest of the crate.
+pub use crate::escape::{safe, safe_json};
+pub use crate::output::warn;
+pub use crate::record::printable;
+pub use crate::sysfs::block::{device_number, names_in, number, SECTOR};
+pub use crate::sysfs::Sysfs;
+pub use crate::verdict::words::{counted, sentence};
 
 /// The most blocks that one command can ask for.
 const LONGEST_COMMAND: u64 = 1 << 16;
@@ -168,7 +175,7 @@ pub fn logged(sysfs: &Sysfs, devices: &[PathBuf]) -> Result<Vec<Suspect>> {
         let read = || Ok([controller.history()?, controller.failures()?].concat());
         let records = match read().map_err(|error| controller.explain(error)) {
             Err(error) if devices.is_empty() && !controller.is_watched() => {
-                crate::output::warn(error);
+                warn(error);
                 continue;
             }
             other => other?,

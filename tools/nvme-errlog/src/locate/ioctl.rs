@@ -2,7 +2,7 @@
 
 //! The kernel's interfaces that say where data lies. Each only asks, and each is safe to call.
 
-use crate::sysfs::block::SECTOR;
+use super::blocks::SECTOR;
 use rustix::fs::Dev;
 use rustix::ioctl::{ioctl, opcode, Opcode, Updater};
 use std::ffi::CStr;

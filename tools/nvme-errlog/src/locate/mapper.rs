@@ -2,8 +2,8 @@
 
 //! Device-mapper's tables, read backwards.
 
+use super::blocks::device_number;
 use super::ioctl;
-use crate::sysfs::block::device_number;
 use rustix::fs::Dev;
 use std::io::ErrorKind;
 

@@ -17,9 +17,8 @@ mod search;
 mod stack;
 
 use crate::cli::Locate;
-use crate::output;
-use crate::sysfs::Sysfs;
 use anyhow::Result;
+use blocks::{warn, Sysfs};
 use owners::Owners;
 use report::{Finding, Report};
 use stack::Stack;
@@ -33,7 +32,7 @@ pub fn run(sysfs: &Sysfs, options: &Locate, out: &mut impl Write) -> Result<()> 
     if suspects.is_empty() {
         let nothing = "no media error is on record, so there is no block to look for";
         match options.json {
-            true => output::warn(nothing),
+            true => warn(nothing),
             false => writeln!(out, "{nothing}")?,
         }
     }

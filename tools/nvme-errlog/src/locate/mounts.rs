@@ -2,8 +2,7 @@
 
 //! What is mounted from a device.
 
-use crate::sysfs::block::{device_number, names_in};
-use crate::sysfs::Sysfs;
+use super::blocks::{device_number, names_in, Sysfs};
 use anyhow::{Context, Result};
 use rustix::fs::Dev;
 use std::ffi::OsString;

@@ -2,8 +2,7 @@
 
 //! Telling on standard error how far a long search has come.
 
-use crate::escape;
-use crate::output;
+use super::blocks::{safe, warn};
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::BorrowedFd;
 use std::path::Path;
@@ -28,7 +27,7 @@ impl Progress {
     pub fn begin(&mut self, point: &Path, root: BorrowedFd) {
         let usage = rustix::fs::fstatvfs(root);
         self.total = usage.map_or(0, |usage| usage.f_files.saturating_sub(usage.f_ffree));
-        self.point = escape::safe(&point.to_string_lossy());
+        self.point = safe(&point.to_string_lossy());
         self.due.get_or_insert_with(|| Instant::now() + QUIET);
     }
 
@@ -45,7 +44,7 @@ impl Progress {
             let _ = write!(io::stderr(), "\r{message}\x1b[K");
             (self.due, self.is_on_screen) = (Some(now + ON_A_TERMINAL), true);
         } else {
-            output::warn(message);
+            warn(message);
             self.due = Some(now + IN_A_LOG);
         }
     }

@@ -2,12 +2,9 @@
 
 //! What was found, for people and as JSON.
 
-use super::blocks::{Block, Suspect};
+use super::blocks::{counted, printable, safe, safe_json, sentence, Block, Suspect};
 use super::places::{Holding, Owner, Part};
 use super::stack::Way;
-use crate::escape;
-use crate::record;
-use crate::verdict::words::{counted, sentence};
 use serde_json::{Map, Value};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -193,7 +190,7 @@ impl Report {
 
     pub fn print(&self, json: bool, out: &mut impl Write) -> io::Result<()> {
         if json {
-            return writeln!(out, "{}", escape::safe_json(&self.to_json()));
+            return writeln!(out, "{}", safe_json(&self.to_json()));
         }
         let mut notes = self.notes.iter();
         let place = match (self.lba, self.blocks) {
@@ -218,7 +215,7 @@ impl Report {
         let mut lines = vec![format!("{}{place}: {what}", self.device)];
         lines.extend((!way.is_empty()).then(|| format!("  Through {}.", way.join(", "))));
         lines.extend(notes.map(|note| format!("  {}", sentence(note))));
-        (lines.iter()).try_for_each(|line| writeln!(out, "{}", escape::safe(line)))
+        (lines.iter()).try_for_each(|line| writeln!(out, "{}", safe(line)))
     }
 
     fn to_json(&self) -> Value {
@@ -261,6 +258,6 @@ impl Report {
 fn text(path: &Path) -> String {
     let chunks = path.as_os_str().as_bytes().utf8_chunks();
     chunks
-        .map(|chunk| chunk.valid().to_owned() + &record::printable(chunk.invalid()))
+        .map(|chunk| chunk.valid().to_owned() + &printable(chunk.invalid()))
         .collect()
 }

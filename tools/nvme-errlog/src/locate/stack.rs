@@ -2,11 +2,9 @@
 
 //! From a block of a namespace, up through the devices that are built on it.
 
-use super::blocks::Block;
+use super::blocks::{device_number, names_in, number, Block, Sysfs, SECTOR};
 use super::mapper::{self, Table};
 use super::mounts::{Mounted, Mounts};
-use crate::sysfs::block::{device_number, names_in, number, SECTOR};
-use crate::sysfs::Sysfs;
 use anyhow::Result;
 use rustix::fs::Dev;
 use std::collections::HashMap;
