@@ -2,6 +2,7 @@
 
 //! Something that has gone wrong, counted once however many sources tell of it.
 
+use super::kind::Kind;
 use super::line::{Blocks, Line};
 use super::observation::{Observation, When};
 
@@ -41,40 +42,4 @@ impl<'a> Fault<'a> {
     pub fn line(&self) -> Option<&'a Line> {
         self.evidence?.line()
     }
-}
-
-/// Of two kinds with the same verdict, the first gives the cause and the next step.
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-pub enum Kind {
-    /// The controller died or vanished, and nobody asked for that.
-    Lost,
-    /// The controller set the fatal status in CSTS.
-    Fatal,
-    Media,
-    Device,
-    /// It left the bus, and came back.
-    Dropout,
-    /// A command timed out.
-    Hang,
-    /// A remembered drive is not there in this boot.
-    Missing,
-    /// An uncorrected PCIe error, or fewer lanes than before.
-    Link,
-    /// A PCIe error that the link has corrected.
-    CorrectedLink,
-    /// A lost interrupt, or a DMA that the IOMMU blocked.
-    Platform,
-    /// Any other error of a command that someone's data depended on.
-    FailedIo,
-    Path,
-    Vendor,
-    /// Its status has no known meaning, or its queue is not known.
-    Unclear,
-    Junk,
-    /// An entry that reports success.
-    Blank,
-    /// A rejected or aborted command that nobody's data depended on.
-    Rejected,
-    /// A wrong write to a doorbell.
-    Doorbell,
 }

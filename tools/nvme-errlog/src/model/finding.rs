@@ -3,7 +3,8 @@
 //! The result of judging a drive.
 
 use super::drive::Obstacle;
-use super::fault::{Fault, Kind};
+use super::fault::Fault;
+use super::kind::Kind;
 use jiff::Timestamp;
 
 /// Which part of a drive's past counts.

@@ -6,6 +6,7 @@ use errlog::spec::class::Class;
 use errlog::spec::opcode::{Context, NO_QUEUE};
 use errlog::spec::status::Status;
 use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
 
 /// Whose record a line is from.
 #[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialEq)]
@@ -62,7 +63,7 @@ pub struct Line {
 }
 
 /// Blocks of which at least one may have failed.
-#[derive(Clone, Copy, Debug, Eq, Hash, Ord, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Hash, Ord, PartialEq, PartialOrd, Serialize)]
 pub struct Blocks {
     pub nsid: Option<u32>,
     pub first: u64,

@@ -8,14 +8,18 @@
 mod drive;
 mod fault;
 mod finding;
+pub mod kernel;
+mod kind;
 mod line;
 mod observation;
+pub mod pcie;
 mod smart;
 mod stats;
 
 pub use drive::{Coverage, Drive, Identity, Obstacle, Remedy};
-pub use fault::{Fault, Kind};
+pub use fault::Fault;
 pub use finding::{Age, Basis, Cause, Finding, Judgement, Level, Scope, Sign};
+pub use kind::Kind;
 pub use line::{Blocks, Line, Source};
 pub use observation::{Observation, What, When};
 pub use smart::{SelfTest, Smart};

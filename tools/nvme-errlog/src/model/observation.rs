@@ -2,7 +2,9 @@
 
 //! One thing that a source has seen, and when.
 
+use super::kernel::Message;
 use super::line::{Line, Source};
+use super::pcie::Link;
 use super::smart::Smart;
 use jiff::{SignedDuration, Timestamp};
 
@@ -19,6 +21,10 @@ pub enum What {
     /// An entry of the drive's log, or a failed command or an Error event that the host saw.
     Line(Box<Line>),
     Smart(Box<Smart>),
+    Kernel(Box<Message>),
+    Link(Link),
+    /// The controller's `state` in sysfs is `dead`.
+    Dead,
     /// An operator has accepted all that was known, and left this note.
     Ack(Option<String>),
 }
@@ -32,6 +38,13 @@ impl Observation {
     pub fn line(&self) -> Option<&Line> {
         match &self.what {
             What::Line(line) => Some(line),
+            _ => None,
+        }
+    }
+
+    pub fn message(&self) -> Option<&Message> {
+        match &self.what {
+            What::Kernel(message) => Some(message),
             _ => None,
         }
     }
