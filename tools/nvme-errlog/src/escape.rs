@@ -6,9 +6,12 @@ use serde_json::Value;
 
 /// Escapes whatever could move a terminal's cursor, begin a line, or turn the text around.
 pub fn safe(text: &str) -> String {
-    let escape = |c: char| match is_unsafe(c) {
-        true => crate::record::printable(c.to_string().as_bytes()),
-        false => c.into(),
+    let escape = |c: char| {
+        if is_unsafe(c) {
+            printable(c.to_string().as_bytes())
+        } else {
+            c.into()
+        }
     };
     text.chars().map(escape).collect()
 }
@@ -18,12 +21,26 @@ pub fn safe_json(value: &Value) -> String {
     let text = value.to_string();
     let mut escaped = String::with_capacity(text.len());
     for c in text.chars() {
-        match is_unsafe(c) {
-            true => escaped += &format!("\\u{:04x}", u32::from(c)),
-            false => escaped.push(c),
+        if is_unsafe(c) {
+            escaped += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            escaped.push(c);
         }
     }
     escaped
+}
+
+/// Escapes as the module does, since a copy of sysfs may hold anything.
+pub fn printable(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for &byte in bytes {
+        if byte.is_ascii_graphic() {
+            text.push(byte.into());
+        } else {
+            text += &format!("\\x{byte:02x}");
+        }
+    }
+    text
 }
 
 fn is_unsafe(c: char) -> bool {

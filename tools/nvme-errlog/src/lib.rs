@@ -1,30 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Reads what `nvme_error_log` has captured. Only `check` sends commands to a drive.
+//! Says whether an NVMe drive is failing, and why.
+//!
+//! The data runs one way: `sources` give the types of `model`, `correlate` counts each fault once,
+//! `judge` weighs them, and `render` prints. `commands` wires those together.
 
-mod check;
 mod cli;
-mod decode;
-mod dump;
+mod commands;
+pub mod correlate;
 mod escape;
-mod follow;
-pub mod input;
+pub mod judge;
 mod locate;
-mod metrics;
 pub mod model;
-mod output;
-mod record;
-mod show;
-mod stats;
-mod sysfs;
-pub mod verdict;
+pub mod render;
+pub mod sources;
 
 use anyhow::Result;
 use clap::Parser;
 use cli::{Cli, Command};
+use commands::{check, decode, follow, metrics, show};
+use sources::sysfs::Sysfs;
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::process::ExitCode;
-use sysfs::Sysfs;
 
 pub fn main() -> ExitCode {
     let out = &mut BufWriter::new(io::stdout().lock());
@@ -42,7 +39,7 @@ pub fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            output::warn(format_args!("{error:#}"));
+            render::warn(format_args!("{error:#}"));
             ExitCode::FAILURE
         }
     }
@@ -52,12 +49,12 @@ fn run(cli: Cli, out: &mut impl Write) -> Result<ExitCode> {
     let sysfs = Sysfs::new(cli.sysfs);
     match cli.command {
         Command::Check(options) => return Ok(check::run(&sysfs, &options, out)),
-        Command::Probe { controller } => check::probe::serve(&sysfs, &controller, out),
-        Command::Show {
-            devices,
-            view,
-            failures,
-        } => show::run(&sysfs, &devices.names, &view, &failures, out),
+        Command::Probe {
+            controller,
+            patience,
+            log,
+        } => sources::drive::serve(&sysfs, &controller, patience, log, out),
+        Command::Show(options) => show::run(&sysfs, &options, out),
         Command::Follow(options) => follow::run(&sysfs, &options, out),
         Command::Decode { file, view } => decode::run(&file, &view, out),
         Command::Locate(options) => locate::run(&sysfs, &options, out),

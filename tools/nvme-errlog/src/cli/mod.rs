@@ -4,14 +4,15 @@
 
 mod since;
 
-use crate::record::{self, Record};
+use crate::model::Line;
+use crate::sources::line;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueHint};
 use clap_complete::Shell;
 use errlog::spec::class::Class;
+use jiff::Timestamp;
 use std::env;
 use std::path::PathBuf;
-use std::time::SystemTime;
 
 /// Read NVMe error logs, and say whether a drive is failing. Only check sends it commands.
 #[derive(Parser)]
@@ -30,14 +31,7 @@ pub enum Command {
     /// Say of each drive whether it is failing, and exit as a monitoring plugin does
     Check(Check),
     /// Print each controller's history, newest first, and a verdict
-    Show {
-        #[command(flatten)]
-        devices: Devices,
-        #[command(flatten)]
-        view: View,
-        #[command(flatten)]
-        failures: Failures,
-    },
+    Show(Show),
     /// Print new entries as they come
     Follow(Follow),
     /// Decode a saved or pasted log, on any machine
@@ -59,7 +53,12 @@ pub enum Command {
     },
     /// The part of check that waits for a drive
     #[command(hide = true)]
-    Probe { controller: String },
+    Probe {
+        controller: String,
+        patience: u32,
+        #[arg(long)]
+        log: bool,
+    },
 }
 
 #[derive(Args)]
@@ -69,9 +68,8 @@ pub struct Check {
     /// Judge a saved log, in any form that decode reads; - is standard input
     #[arg(long, value_hint = ValueHint::FilePath, conflicts_with = "names")]
     pub file: Option<PathBuf>,
-    /// Leave out what is older or of unknown age, such as 2026-12-21 or "2 days ago"
-    #[arg(long, value_name = "TIME", value_parser = since::parse, allow_hyphen_values = true)]
-    pub since: Option<SystemTime>,
+    #[command(flatten)]
+    pub since: Since,
     /// How long to wait for a drive
     #[arg(long, value_name = "SECONDS", default_value_t = 30)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
@@ -79,6 +77,25 @@ pub struct Check {
     /// Print one JSON object for each drive
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Show {
+    #[command(flatten)]
+    pub devices: Devices,
+    #[command(flatten)]
+    pub view: View,
+    #[command(flatten)]
+    pub failures: Failures,
+    #[command(flatten)]
+    pub since: Since,
+}
+
+#[derive(Args)]
+pub struct Since {
+    /// Leave out what is older or of unknown age, such as 2026-12-21 (UTC) or "2 days ago"
+    #[arg(long = "since", value_name = "TIME", value_parser = since::parse, allow_hyphen_values = true)]
+    pub time: Option<Timestamp>,
 }
 
 #[derive(Args)]
@@ -99,11 +116,11 @@ pub struct Follow {
 
 #[derive(Args)]
 pub struct Locate {
-    /// Such as nvme0, /dev/nvme0n1 or a name in /dev/disk/by-id [default: every controller]
+    /// Such as nvme0, /dev/nvme0n1, a serial or a name in /dev/disk/by-id [default: every controller]
     #[arg(value_hint = ValueHint::FilePath)]
     pub device: Option<PathBuf>,
     /// Blocks of the namespace, in decimal or 0x hex [default: those of the media errors]
-    #[arg(value_name = "LBA", value_parser = |text: &str| record::number(text).ok_or("not a number"))]
+    #[arg(value_name = "LBA", value_parser = |text: &str| line::number(text).ok_or("not a number"))]
     pub lbas: Vec<u64>,
     /// Print one JSON object for each block
     #[arg(long)]
@@ -125,7 +142,7 @@ impl Failures {
 
 #[derive(Args)]
 pub struct Devices {
-    /// Such as nvme0, /dev/nvme0n1 or a name in /dev/disk/by-id [default: every controller]
+    /// Such as nvme0, /dev/nvme0n1, a serial or a name in /dev/disk/by-id [default: every controller]
     #[arg(value_name = "DEVICE", value_hint = ValueHint::FilePath)]
     pub names: Vec<PathBuf>,
 }
@@ -148,8 +165,8 @@ pub struct View {
 }
 
 impl View {
-    pub fn selects(&self, record: &Record) -> bool {
-        self.classes.is_empty() || self.classes.contains(&record.class())
+    pub fn selects(&self, line: &Line) -> bool {
+        self.classes.is_empty() || self.classes.contains(&line.class())
     }
 }
 
@@ -162,7 +179,7 @@ pub fn is_meant_for_check() -> bool {
 }
 
 fn class_parser() -> impl TypedValueParser<Value = Class> {
-    PossibleValuesParser::new(Class::ALL.map(Class::name)).map(|name| record::class_named(&name))
+    PossibleValuesParser::new(Class::ALL.map(Class::name)).map(|name| line::class_named(&name))
 }
 
 /// The script is made in memory, because the generator panics when a write fails.

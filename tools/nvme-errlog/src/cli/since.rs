@@ -2,12 +2,14 @@
 
 //! The argument of `--since`.
 
+use jiff::tz::TimeZone;
+use jiff::Timestamp;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 const FORMS: &str = "give a time such as 2026-12-21, \"2026-12-21 09:56\" (UTC), \
                      2026-12-21T10:56:03+01:00, @1797846963, \"2 days ago\", 36h or now";
 
-pub fn parse(text: &str) -> Result<SystemTime, String> {
+pub fn parse(text: &str) -> Result<Timestamp, String> {
     let text = text.trim();
     let time = match text.strip_prefix('@') {
         Some(seconds) => (seconds.parse().ok())
@@ -16,7 +18,24 @@ pub fn parse(text: &str) -> Result<SystemTime, String> {
         None if text == "now" => Some(SystemTime::now()),
         None => absolute(text).or_else(|| relative(text)),
     };
-    time.ok_or_else(|| FORMS.into())
+    let time = time
+        .and_then(|time| Timestamp::try_from(time).ok())
+        .ok_or(FORMS)?;
+    let now = Timestamp::now();
+    if time <= now {
+        return Ok(time);
+    }
+    let mut refusal = format!(
+        "it is in the future, and would hide every fault; it is now {}",
+        now.strftime("%F %T UTC")
+    );
+    let local = now.to_zoned(TimeZone::system());
+    if !local.offset().is_zero() && !text.starts_with('@') {
+        let offset = local.strftime("%:z");
+        refusal +=
+            &format!(", and a time with no offset is UTC: for this machine's zone, add {offset}");
+    }
+    Err(refusal)
 }
 
 fn absolute(text: &str) -> Option<SystemTime> {
@@ -30,10 +49,10 @@ fn absolute(text: &str) -> Option<SystemTime> {
     let digits = digits.replace(':', "");
     let number: u64 = digits.parse().ok().filter(|_| digits.len() == 4)?;
     let offset = Duration::from_secs(number / 100 * 3600 + number % 100 * 60);
-    match zone.starts_with('+') {
-        true => time.checked_sub(offset),
-        false => time.checked_add(offset),
+    if zone.starts_with('+') {
+        return time.checked_sub(offset);
     }
+    time.checked_add(offset)
 }
 
 fn relative(text: &str) -> Option<SystemTime> {

@@ -2,8 +2,8 @@
 
 //! Which blocks to look for.
 
-use crate::record::Record;
-use crate::sysfs::{block, device, Controller};
+use crate::model::Line;
+use crate::sources::sysfs::{block, device, Controller};
 use anyhow::{bail, Context, Result};
 use errlog::spec::class::Class;
 use std::collections::{BTreeSet, HashSet};
@@ -11,12 +11,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 // What the other files here need from the rest of the crate.
+pub use crate::escape::printable;
 pub use crate::escape::{safe, safe_json};
-pub use crate::output::warn;
-pub use crate::record::printable;
-pub use crate::sysfs::block::{device_number, names_in, number, SECTOR};
-pub use crate::sysfs::Sysfs;
-pub use crate::verdict::words::{counted, sentence};
+pub use crate::render::warn;
+pub use crate::render::words::{counted, sentence};
+pub use crate::sources::sysfs::block::{device_number, names_in, number, SECTOR};
+pub use crate::sources::sysfs::Sysfs;
 
 /// The most blocks that one command can ask for.
 const LONGEST_COMMAND: u64 = 1 << 16;
@@ -213,20 +213,16 @@ pub fn logged(sysfs: &Sysfs, devices: &[PathBuf]) -> Result<Vec<Suspect>> {
     Ok(suspects)
 }
 
-fn when(record: &Record) -> String {
-    match record.text("time").and_then(|time| time.get(..19)) {
-        _ if record.is_from_before_attach() => "before the module attached".into(),
-        Some(time) => format!("at {} UTC", time.replace('T', " ")),
+fn when(line: &Line) -> String {
+    match line.time {
+        _ if line.is_backlog => "before the module attached".into(),
+        Some(time) => format!("at {}", crate::render::words::utc(time)),
         None => "at an unknown time".into(),
     }
 }
 
-fn namespace(record: &Record, namespaces: &BTreeSet<Namespace>) -> Result<Namespace, String> {
-    let is_set = |nsid: &u64| ![0, u32::MAX.into()].contains(nsid);
-    let mut given = ["cmd_nsid", "nsid"]
-        .into_iter()
-        .filter_map(|key| record.number(key));
-    let found = match given.find(is_set) {
+fn namespace(record: &Line, namespaces: &BTreeSet<Namespace>) -> Result<Namespace, String> {
+    let found = match record.namespace().map(u64::from) {
         Some(nsid) => (namespaces.iter().find(|namespace| namespace.nsid == nsid))
             .ok_or(format!("namespace {nsid} has no block device here")),
         None => (namespaces.first().filter(|_| namespaces.len() == 1))
@@ -237,10 +233,10 @@ fn namespace(record: &Record, namespaces: &BTreeSet<Namespace>) -> Result<Namesp
 
 /// The first block and their number. Drives fill an unset LBA with zeros, or with 32 or 64 ones,
 /// and such a value is believed only if the host asked for just that block.
-fn lbas(record: &Record) -> Option<(u64, u64)> {
+fn lbas(record: &Line) -> Option<(u64, u64)> {
     let is_set = |lba: &u64| ![0, u32::MAX.into(), u64::MAX].contains(lba);
-    let lba = record.number("lba").filter(is_set);
-    let Some((first, length)) = record.number("cmd_slba").zip(record.number("cmd_blocks")) else {
+    let lba = record.lba.filter(is_set);
+    let Some((first, length)) = record.cmd_slba.zip(record.cmd_blocks.map(u64::from)) else {
         return Some((lba?, 1));
     };
     match lba.filter(|lba| lba.wrapping_sub(first) < length) {

@@ -5,8 +5,11 @@
 use super::line::{Line, Source};
 use super::observation::{Observation, What};
 use super::smart::Smart;
-use super::stats::Stats;
+use super::stats::{State, Stats};
 use std::fmt::Display;
+
+/// The name under which a message is printed that is about no drive.
+pub const NO_DRIVE: &str = "nvme-errlog";
 
 /// Its text may hold anything: whoever prints it makes it safe.
 #[derive(Default)]
@@ -35,6 +38,11 @@ impl Drive {
             obstacles: vec![Obstacle::new(why, remedy)],
             ..Self::default()
         }
+    }
+
+    pub fn is_log_unread(&self) -> bool {
+        let is_blind = |stats: &Stats| stats.state != State::Active;
+        matches!(self.log, Coverage::Unread(_)) || self.stats.as_ref().is_some_and(is_blind)
     }
 
     /// The entries, or the host's record of failures, newest first.

@@ -53,6 +53,27 @@ pub struct Finding<'a> {
     pub basis: Basis<'a>,
 }
 
+impl<'a> Finding<'a> {
+    /// Of one thing, whose time is not known.
+    pub fn new(cause: Cause, level: Level, basis: Basis<'a>) -> Self {
+        Self {
+            cause,
+            level,
+            count: 1,
+            first: None,
+            last: None,
+            basis,
+        }
+    }
+
+    pub fn faults(&self) -> &[Fault<'a>] {
+        match &self.basis {
+            Basis::Faults { faults, .. } => faults,
+            _ => &[],
+        }
+    }
+}
+
 /// What a finding rests on.
 pub enum Basis<'a> {
     /// Faults of one kind and age, those with most to tell first.
@@ -61,6 +82,8 @@ pub enum Basis<'a> {
         age: Age,
         /// The commands that failed were the module's or this program's.
         are_ours: bool,
+        /// They are at so many different blocks, at the least.
+        blocks: u64,
         faults: Vec<Fault<'a>>,
     },
     Smart(Sign),
@@ -150,6 +173,14 @@ pub enum Cause {
 }
 
 impl Cause {
+    /// Whether it lapses when it has not come again for a week.
+    pub fn is_passing(self) -> bool {
+        matches!(
+            self,
+            Self::Hang | Self::Dropout | Self::Link | Self::Platform | Self::Fabric
+        )
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Lost => "lost",

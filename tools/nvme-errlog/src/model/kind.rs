@@ -40,3 +40,9 @@ pub enum Kind {
     /// A wrong write to a doorbell.
     Doorbell,
 }
+
+impl Kind {
+    pub fn is_harmless(self) -> bool {
+        self >= Self::Blank
+    }
+}

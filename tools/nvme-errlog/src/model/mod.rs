@@ -16,7 +16,7 @@ pub mod pcie;
 mod smart;
 mod stats;
 
-pub use drive::{Coverage, Drive, Identity, Obstacle, Remedy};
+pub use drive::{Coverage, Drive, Identity, Obstacle, Remedy, NO_DRIVE};
 pub use fault::Fault;
 pub use finding::{Age, Basis, Cause, Finding, Judgement, Level, Scope, Sign};
 pub use kind::Kind;

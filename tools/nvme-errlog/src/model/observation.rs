@@ -84,6 +84,11 @@ impl When {
         matches!(self, Self::At(_) | Self::Undated(_))
     }
 
+    /// Whether `--since` keeps it. That leaves out what is older, or of unknown age.
+    pub fn is_since(self, since: Timestamp) -> bool {
+        self.is_new() && self.time().is_none_or(|time| time >= since)
+    }
+
     /// When it happened.
     pub fn time(self) -> Option<Timestamp> {
         match self {

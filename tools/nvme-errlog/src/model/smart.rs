@@ -36,6 +36,32 @@ pub struct SelfTest {
 }
 
 impl Smart {
+    /// A drive gives 0 for a temperature that it does not have.
+    pub fn celsius(kelvin: i32) -> Option<i32> {
+        (kelvin > 0).then_some(kelvin - 273)
+    }
+
+    /// Its figures, and those of `other` that it lacks.
+    pub fn or(self, other: Self) -> Self {
+        Self {
+            critical_warning: self.critical_warning.or(other.critical_warning),
+            media_errors: self.media_errors.or(other.media_errors),
+            num_err_log_entries: self.num_err_log_entries.or(other.num_err_log_entries),
+            percentage_used: self.percentage_used.or(other.percentage_used),
+            available_spare: self.available_spare.or(other.available_spare),
+            spare_threshold: self.spare_threshold.or(other.spare_threshold),
+            temperature: self.temperature.or(other.temperature),
+            temperature_threshold: self.temperature_threshold.or(other.temperature_threshold),
+            self_test: self.self_test.or(other.self_test),
+            has_failed: self.has_failed || other.has_failed,
+        }
+    }
+
+    /// Whether it has the figures that a drive cannot be called clean without.
+    pub fn is_whole(&self) -> bool {
+        self.critical_warning.is_some() && self.media_errors.is_some() && !self.is_blank()
+    }
+
     pub fn is_failing(&self) -> bool {
         self.has_failed || self.critical_warning.is_some_and(|bits| bits != 0)
     }

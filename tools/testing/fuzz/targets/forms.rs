@@ -5,8 +5,10 @@
 
 #![no_main]
 
-use nvme_errlog::input::{self, Reading};
-use nvme_errlog::verdict;
+use nvme_errlog::model::Scope;
+use nvme_errlog::render::{self, verdict};
+use nvme_errlog::sources::paste::{self, Reading};
+use nvme_errlog::{correlate, judge::judge};
 
 const ROW: &str = "0 90 2 0x0031 0xc502 0x000 987654321 1 -\n";
 
@@ -47,7 +49,7 @@ const PIECES: [&str; 32] = [
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let _ = input::read(bytes);
+    let _ = paste::read(bytes.to_vec());
 
     let mut text = String::from("Some words, so that it is text.\n");
     for &byte in bytes.iter().filter(|&&byte| byte != 0) {
@@ -59,7 +61,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // Quotation marks end a string of JSON that would take the row in.
     text = format!("\u{feff}{text}\n\" \" end\n......\nend of it\n{ROW}");
     let utf16 = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
-    let [reading, recoded] = [text.as_bytes(), &utf16].map(|bytes| input::read(bytes).unwrap());
+    let [reading, recoded] = [text.as_bytes(), &utf16].map(|bytes| paste::read(bytes.to_vec()).unwrap());
     assert_eq!(json(&reading), json(&recoded));
     assert!(json(&reading).iter().any(|line| line.contains("987654321")));
 
@@ -69,18 +71,20 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             "{line}"
         );
     }
-    for drive in reading.drives {
-        let evidence = drive.into_evidence();
-        assert!(!verdict::judge(&evidence, None).reasons.is_empty());
-        let sentences = verdict::describe(&evidence, 0).concat();
+    for section in reading.sections {
+        let drive = section.into_drive();
+        let judgement = judge(&drive, correlate::faults(&drive), Scope::default());
+        assert!(!verdict::reason(&drive, &judgement).is_empty());
+        let sentences = verdict::paragraph(&drive, &judgement, 0, 0).concat();
         assert!(!sentences.contains(char::is_control), "{sentences}");
     }
 });
 
 fn json(reading: &Reading) -> Vec<String> {
-    let drives = reading.drives.iter().map(|drive| &drive.evidence);
-    let records = drives.flat_map(|drive| drive.entries.iter().chain(&drive.failures));
-    records
-        .map(|record| record.to_json(Default::default()).to_string())
+    let sections = reading.sections.iter();
+    let lines = sections.flat_map(|section| section.entries.iter().chain(&section.failures));
+    lines
+        .map(|line| render::json::line(Default::default(), line))
+        .map(|object| format!("{object:?}"))
         .collect()
 }

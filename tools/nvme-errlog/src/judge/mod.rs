@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The one judgement: of a live drive, of a paste and of a stored history alike.
+//!
+//! It is a pure function of a drive's faults, its SMART readings and the time. Its rules are the
+//! table in Documentation/triage.rst.
+
+mod faults;
+mod smart;
+
+use crate::model::{
+    Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source, What,
+};
+use std::cmp::Reverse;
+
+pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> Judgement<'a> {
+    let acks = (drive.observations.iter()).filter(|seen| matches!(seen.what, What::Ack(_)));
+    let mut judgement = Judgement {
+        findings: Vec::new(),
+        harmless: Vec::new(),
+        since: scope.since,
+        acknowledged: acks.filter_map(|ack| ack.when.time()).max(),
+        left_out: 0,
+    };
+    faults.retain(|fault| {
+        let counts = is_in_scope(fault, &judgement);
+        if !counts {
+            judgement.left_out = judgement.left_out.saturating_add(fault.count);
+        }
+        counts
+    });
+    let is_memory = drive.lines(Source::Drive).any(|entry| entry.is_on_memory);
+    faults.retain(|fault| fault.kind != Kind::Junk || !is_memory);
+    (judgement.harmless, faults) = faults.into_iter().partition(|it| it.kind.is_harmless());
+
+    let mut findings = smart::findings(drive, &judgement);
+    findings.extend(faults::findings(faults, scope.now));
+    let unread = (drive.obstacles.iter().map(Basis::Obstacle))
+        .chain(drive.is_log_unread().then_some(Basis::LogUnread))
+        .chain(is_memory.then_some(Basis::LogIsMemory));
+    findings.extend(unread.map(|basis| Finding::new(Cause::Unreadable, Level::Unknown, basis)));
+    findings.sort_by_key(|finding| (Reverse(finding.level), rank(finding)));
+    Judgement {
+        findings,
+        ..judgement
+    }
+}
+
+/// `--since` leaves out what is older or of unknown age. An acknowledgement leaves out what had
+/// been seen by then. Both leave out what only a counter knows of.
+fn is_in_scope(fault: &Fault, judgement: &Judgement) -> bool {
+    let is_news = |ack| fault.when.seen().is_none_or(|seen| seen > ack);
+    let is_only_counted = fault.evidence.is_none() && fault.when.seen().is_none();
+    judgement
+        .since
+        .is_none_or(|since| fault.when.is_since(since))
+        && judgement.acknowledged.is_none_or(is_news)
+        && (judgement.is_of_whole_life() || !is_only_counted)
+}
+
+/// Within a level, what threatens the data most comes first, and so gives the next step.
+fn rank(finding: &Finding) -> u8 {
+    match finding.basis {
+        Basis::Faults { are_ours: true, .. } => 6,
+        Basis::Faults {
+            kind: Kind::Lost, ..
+        } => 0,
+        Basis::Smart(_) if finding.level == Level::Critical && finding.cause != Cause::Media => 1,
+        Basis::Faults { kind, .. } if kind <= Kind::Device => 2,
+        Basis::Smart(_) if finding.cause == Cause::Media => 3,
+        Basis::Faults { .. } => 4,
+        _ => 5,
+    }
+}

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Getting the bytes of a saved log, and no more of anything else than shows that it is none.
+
+use super::paste::{self, HOW_TO_SAVE, MOST_PAGE_BYTES, MOST_TEXT_BYTES};
+use anyhow::{bail, Result};
+use rustix::io::Errno;
+use std::fs::{self, File};
+use std::io::{self, IsTerminal, Read};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
+
+/// The bytes in `file`, or on standard input if there is no file.
+pub fn read(file: Option<&Path>) -> Result<Vec<u8>> {
+    let file = open(file)?;
+    // A pipe has no size, and a file of sysfs a false one that is small.
+    let size = file.metadata()?.len();
+    let mut bytes = Vec::new();
+    for limit in [MOST_PAGE_BYTES, MOST_TEXT_BYTES] {
+        let wanted = limit + 1 - bytes.len();
+        let got = match (&file).take(wanted as u64).read_to_end(&mut bytes) {
+            // An NVMe controller's device has no read method.
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::INVAL) => {
+                bail!("is a device that cannot be read; {HOW_TO_SAVE}")
+            }
+            other => other?,
+        };
+        if got < wanted {
+            break;
+        }
+        paste::check_size(&bytes, size.max(bytes.len() as u64))?;
+    }
+    Ok(bytes)
+}
+
+fn open(file: Option<&Path>) -> Result<File> {
+    let Some(file) = file else {
+        if io::stdin().is_terminal() {
+            bail!(
+                "is a terminal; pipe `nvme error-log /dev/nvme0` into it, or to paste a log run \
+                 `cat | nvme-errlog decode -`"
+            );
+        }
+        return Ok(io::stdin().as_fd().try_clone_to_owned()?.into());
+    };
+    let kind = fs::metadata(file)?.file_type();
+    if kind.is_dir() {
+        bail!("is a directory; name a file, such as /sys/class/nvme/nvme0/error_log_raw");
+    }
+    if kind.is_block_device() {
+        bail!("is a disk, not a saved log; use `nvme-errlog show`, or {HOW_TO_SAVE}");
+    }
+    Ok(File::open(file)?)
+}

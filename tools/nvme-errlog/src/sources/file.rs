@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! The drives in a file, or on standard input.
+
+use super::dump;
+use super::paste::{self, Reading, Section};
+use crate::escape::safe;
+use crate::model::{Coverage, Drive};
+use anyhow::{Context, Result};
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+pub struct File {
+    pub name: String,
+    /// What it says under each device's name, in its order.
+    pub sections: Vec<Section>,
+    /// What could not be read, or is in doubt.
+    pub problems: Vec<String>,
+    /// A doubt about the whole.
+    pub caution: Option<String>,
+}
+
+/// `-` is standard input.
+pub fn read(path: &Path) -> Result<File> {
+    let path = Some(path).filter(|&path| path != Path::new("-"));
+    let name = safe(&path.map_or("standard input".into(), Path::to_string_lossy));
+    let reading = dump::read(path).and_then(paste::read);
+    let Reading {
+        mut sections,
+        problems,
+        caution,
+    } = reading.context(name.clone())?;
+    name_sections(&name, &mut sections);
+    let named = |text: &str| safe(&format!("{name}: {text}"));
+    Ok(File {
+        problems: problems.iter().map(|problem| named(problem)).collect(),
+        caution: caution.map(named),
+        sections,
+        name,
+    })
+}
+
+/// Gives each section a name of its own.
+fn name_sections(file: &str, sections: &mut [Section]) {
+    if let [only] = sections {
+        only.identity.name = file.into();
+        return;
+    }
+    let mut taken = HashSet::new();
+    for (section, number) in sections.iter_mut().zip(1..) {
+        let serial = section.identity.serial.clone();
+        let device = match section.device.take() {
+            Some(device) if taken.insert((device.clone(), serial)) => device,
+            Some(device) => format!("{device}, drive {number}"),
+            None => format!("drive {number}"),
+        };
+        let host = section.host.as_ref().map(|host| format!("{host}: "));
+        section.identity.name = safe(&format!("{file} ({}{device})", host.unwrap_or_default()));
+        section.device = Some(device);
+    }
+}
+
+impl File {
+    /// The module's lines with one model and serial are one drive's, whatever their controller
+    /// was called at the time.
+    pub fn into_drives(self) -> Vec<Drive> {
+        let (mut drives, mut places) = (Vec::<Drive>::new(), HashMap::new());
+        for section in self.sections {
+            let identity = &section.identity;
+            let serial = identity.serial.clone();
+            let place = match serial.filter(|_| section.is_named_by_lines()) {
+                Some(serial) => {
+                    *(places.entry((serial, identity.model.clone()))).or_insert(drives.len())
+                }
+                None => drives.len(),
+            };
+            let drive = section.into_drive();
+            match drives.get_mut(place) {
+                Some(known) => absorb(known, drive),
+                None => drives.push(drive),
+            }
+        }
+        for drive in &mut drives {
+            if !self.problems.is_empty() && drive.log == Coverage::Whole {
+                drive.log = Coverage::Part { missing: None };
+            }
+        }
+        if let [only] = &mut drives[..] {
+            only.identity.name = self.name;
+        }
+        drives
+    }
+}
+
+fn absorb(known: &mut Drive, other: Drive) {
+    let latest = |drive: &Drive| drive.observations.iter().map(|it| it.when.seen()).max();
+    if latest(&other) > latest(known) {
+        known.identity = other.identity;
+    }
+    known.observations.extend(other.observations);
+    known.observations.sort_by_key(|it| it.when.seen());
+    known.obstacles.extend(other.obstacles);
+    if known.log == Coverage::Whole {
+        known.log = other.log;
+    }
+}

@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! Where observations come from. Text is parsed here, once, and nothing here knows of verdicts.
+//!
+//! [`live::gather`] gives the drives of this machine, and [`file::read`] those in a file.
+
+pub mod drive;
+mod dump;
+pub mod file;
+mod junk;
+pub mod line;
+pub mod live;
+pub mod paste;
+pub mod sysfs;
