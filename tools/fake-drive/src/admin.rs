@@ -75,6 +75,9 @@ impl Drive {
         let mut completion = match (log, self.is_discovery()) {
             (0x01, false) => self.read_error_log(command)?,
             (0x02, false) => Completion::with_data(command, self.smart.page(self.log.lifetime)),
+            (0x06, false) if self.smart.self_test.is_some() => {
+                Completion::with_data(command, self.smart.self_test_page())
+            }
             (0x05, false) if self.settings.maintenance => {
                 // The vendor's command is supported, and may change the controller's capabilities.
                 let mut effects = vec![0; 4 * usize::from(opcode::FIRST_VENDOR)];

@@ -53,6 +53,8 @@ impl Drive {
         put(page, 80, &self.settings.version.to_le_bytes());
         put(page, 92, &namespace_notices.to_le_bytes()); // OAES
         page[111] = if self.is_discovery() { 2 } else { 1 }; // CNTRLTYPE
+        page[256] = u8::from(self.smart.self_test.is_some()) << 4; // OACS
+        put(page, 266, &343u16.to_le_bytes()); // WCTEMP
         page[261] = 1 << 2 | u8::from(self.settings.maintenance) << 1; // LPA: offsets, effects
         page[262] = (self.log.slots - 1) as u8; // ELPE
         page[320] = 10; // KAS

@@ -91,6 +91,10 @@ fn failing_status(words: &mut Words) -> Result<u16> {
 fn smart(old: Smart, mut words: Words) -> Result<Smart> {
     let smart = Smart {
         critical_warning: words.number("critical_warning", old.critical_warning)?,
+        temperature: words.number("temperature", old.temperature)?,
+        avail_spare: words.number("avail_spare", old.avail_spare)?,
+        percent_used: words.number("percent_used", old.percent_used)?,
+        self_test: words.optional("self_test")?.or(old.self_test),
         media_errors: words.number("media_errors", old.media_errors)?,
         num_err_log_entries: match words.text("num_err_log_entries") {
             None => old.num_err_log_entries,

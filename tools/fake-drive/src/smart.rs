@@ -1,20 +1,42 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Log page 02h, SMART / Health Information.
+//! Log page 02h, SMART / Health Information, and 06h, Device Self-test.
 
 use crate::command::put;
 
 const SIZE: usize = 512;
+const SPARE_THRESHOLD: u8 = 10;
 
 /// The names are those of `nvme smart-log -o json`.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Smart {
     pub critical_warning: u8,
+    /// In kelvin.
+    pub temperature: u16,
+    pub avail_spare: u8,
+    pub percent_used: u8,
     pub media_errors: u64,
     /// Reported in place of the true number of entries ever made.
     pub num_err_log_entries: Option<u64>,
     /// Every bit of the page is set.
     pub ones: bool,
+    /// The result of the only self-test, if the drive has that log.
+    pub self_test: Option<u8>,
+}
+
+impl Default for Smart {
+    fn default() -> Self {
+        Self {
+            critical_warning: 0,
+            temperature: 300,
+            avail_spare: 100,
+            percent_used: 0,
+            media_errors: 0,
+            num_err_log_entries: None,
+            ones: false,
+            self_test: None,
+        }
+    }
 }
 
 impl Smart {
@@ -26,10 +48,22 @@ impl Smart {
         let entries = self.num_err_log_entries.unwrap_or(lifetime_entries);
         let mut page = vec![0; SIZE];
         page[0] = self.critical_warning;
-        put(&mut page, 1, &300u16.to_le_bytes()); // kelvin
-        put(&mut page, 3, &[100, 10]); // spare capacity and its threshold
+        put(&mut page, 1, &self.temperature.to_le_bytes());
+        put(
+            &mut page,
+            3,
+            &[self.avail_spare, SPARE_THRESHOLD, self.percent_used],
+        );
         put(&mut page, 160, &self.media_errors.to_le_bytes());
         put(&mut page, 176, &entries.to_le_bytes());
+        page
+    }
+
+    /// An extended test with that result, and 19 unused entries.
+    pub fn self_test_page(&self) -> Vec<u8> {
+        let mut page = vec![0; 564];
+        (0..20).for_each(|entry| page[4 + 28 * entry] = 0xf);
+        page[4] = 0x20 | self.self_test.unwrap_or(0xf);
         page
     }
 }

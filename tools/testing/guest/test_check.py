@@ -4,20 +4,26 @@
 import errno
 import json
 import os
+import re
 import subprocess
 
 from harness import module
 from harness.check import PATIENCE, equal, fails_with, wait_equal
+from harness.cleanup import defer
 from harness.controller import Controller
 from harness.fake_drive import (DISCOVERY_NQN, HOST, MEDIA, PERSISTENT_ERROR, FakeDrive,
                                 watched_drive)
 from harness.passthru import BAD_IDENTIFY, read_blocks
 from harness.programs import Program, scratch_folder
+from harness.nvmet import Target
 from harness.qemu import pcie_controller, unbound
-from harness.system import NOBODY, run
+from harness.system import NOBODY, mount, run, write
+from harness.tracing import TRACEFS, Trace
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)
 RAE = 1 << 15
+# In the journal, a fabrics command has its type in place of the namespace.
+CONNECT = ("0x7f", "0x1")
 
 
 def attempt(*arguments: object, user: int = 0) -> subprocess.CompletedProcess[str]:
@@ -68,7 +74,7 @@ def test_a_well_drive_is_ok_and_gets_no_entry_by_it() -> None:
 def test_smart_speaks_when_the_log_is_empty() -> None:
     drive, ctrl = watched_drive("smart media_errors=550")
     expect(ctrl, WARNING, "SMART counts 550 media errors")
-    expect(ctrl, OK, "since the time given", "--since", "1h")
+    expect(ctrl, OK, "count of media errors is left out", "--since", "1h")
     statuses = CRITICAL, WARNING, CRITICAL, CRITICAL, CRITICAL, WARNING, WARNING
     for bit, status in enumerate(statuses):
         drive.command(f"smart critical_warning={1 << bit}")
@@ -82,7 +88,7 @@ def test_a_drive_that_has_locked_itself_read_only() -> None:
     with fails_with(errno.EIO, errno.ENODATA, errno.EROFS):
         ctrl.write(0, 4096)
     expect(ctrl, WARNING, "1 new failed I/O command (namespace_is_write_protected")
-    assert "none points" not in run("nvme-errlog", "show", ctrl.name)
+    assert "Verdict: warning" in run("nvme-errlog", "show", ctrl.name)
     drive.command("smart critical_warning=9")
     expect(ctrl, CRITICAL, "read-only")
 
@@ -90,15 +96,15 @@ def test_a_drive_that_has_locked_itself_read_only() -> None:
 def test_old_entries_warn_and_one_that_nothing_announced_is_critical() -> None:
     drive, ctrl = watched_drive(f"entry sqid=1 status_field={MEDIA} lba=7")
     expect(ctrl, WARNING, "1 media error of unknown age")
-    expect(ctrl, OK, "--since leaves out 1 line", "--since", "1h")
+    expect(ctrl, OK, "--since leaves out 1 error", "--since", "1h")
     drive.add(sqid=1, status_field=MEDIA, lba=8)
     expect(ctrl, CRITICAL, "1 new media error (unrecovered_read_error at LBA 8)", "--since", "1h")
-    expect(ctrl, OK, "--since leaves out 2 lines", "--since", "now")
+    expect(ctrl, OK, "--since leaves out 2 errors", "--since", "now")
 
 
 def test_a_failed_read_counts_once_whether_or_not_the_drive_logs_it() -> None:
     drive, ctrl = watched_drive("bad 1000")
-    for record, reason in (1, "1 new media error ("), (0, "2 new media errors ("):
+    for record, reason in (1, "1 new media error ("), (0, "2 new media errors, "):
         drive.command(f"set record={record}")
         with fails_with(errno.ENODATA):
             ctrl.read(1000)
@@ -110,7 +116,7 @@ def test_a_failed_read_counts_once_whether_or_not_the_drive_logs_it() -> None:
 def test_resets_with_and_without_an_explanation() -> None:
     drive, ctrl = watched_drive(f"entry status_field={HOST}")
     ctrl.reset()
-    expect(ctrl, OK, "1 reset, which the entries do not explain")
+    expect(ctrl, OK, "1 reset, with no error on record as the cause")
     drive.command(f"aen {PERSISTENT_ERROR}")
     ctrl.wait(aen_count=1)
     expect(ctrl, CRITICAL, "1 new device error (persistent_internal_error)")
@@ -196,3 +202,71 @@ def test_a_drive_that_cannot_be_seen_is_never_ok() -> None:
     equal(log_reads(lister), [])
     with unbound(pcie_controller()):
         assert ": UNKNOWN: this PCI device is an NVMe drive" in attempt().stdout
+
+
+def cause(ctrl: Controller) -> tuple[str, str]:
+    report = json.loads(attempt("--json", ctrl).stdout)
+    return report["verdict"], report["cause"]
+
+
+def test_wear_spare_temperature_and_the_self_test_are_weighed() -> None:
+    drive, ctrl = unwatched_drive("smart percent_used=7 avail_spare=90 temperature=310")
+    report = json.loads(attempt("--json", ctrl).stdout)
+    keys = "cause", "findings", "firmware", "percentage_used", "available_spare", "temperature"
+    equal([report[key] for key in keys], ["none", [], "1.0", 7, 90, 37])
+    equal(log_reads(drive), [cdw10(2, 512), cdw10(1, 4096)], "with no self-test log")
+    for figures, expected in (("temperature=344", ("warning", "temperature")),
+                              ("percent_used=255", ("warning", "wear")),
+                              ("avail_spare=9", ("critical", "wear"))):
+        drive.command(f"smart {figures}")
+        equal(cause(ctrl), expected, figures)
+
+    drive, ctrl = unwatched_drive("smart self_test=0")
+    equal(cause(ctrl), ("ok", "none"))
+    equal(log_reads(drive), [cdw10(2, 512), cdw10(1, 4096), cdw10(6, 564)])
+    drive.command("smart self_test=7")
+    equal(cause(ctrl), ("critical", "device"))
+
+
+def test_a_smart_page_of_zeros_is_not_called_clean() -> None:
+    module.ensure()
+    ctrl = Target().connect()
+    ctrl.char_device()
+    expect(ctrl, OK, "SMART is all zeros")
+
+
+def test_a_failure_of_our_own_read_is_only_a_warning_and_says_whose_it_was() -> None:
+    for log, whose in ("log", "the module's own read"), ("smart", "nvme-errlog's own read"):
+        drive, ctrl = watched_drive()
+        drive.command(f"fault {log} fail status=0x4006 times=1")
+        attempt(ctrl)
+        ctrl.wait_entries(1)
+        expect(ctrl, WARNING, f"1 new device error (internal_error) on {whose}")
+
+
+def test_without_the_module_a_drive_that_crashes_on_a_read_is_reset_only_twice() -> None:
+    for fault in "log drop if_entries=1", "smart drop skip=1":
+        drive, ctrl = unwatched_drive("set on_reset=clear", f"fault {fault}")
+        for _ in range(5):
+            wait_equal(ctrl.core_state, "live", "the state")
+            drive.add(status_field=HOST)
+            line = attempt(ctrl).stdout
+        sent = [(record.get("opcode"), record.get("nsid")) for record in drive.journal()]
+        equal(sent.count(CONNECT), 2, "resets")
+        file, = re.findall(r"two earlier commands.* remove (/run/\S+)\. ", line)
+        drive.command("fault off")
+        os.remove(file)
+        expect(ctrl, OK, "SMART is clean")
+
+
+def test_a_command_waits_under_ten_minutes_and_maps_whole_pages_on_pcie() -> None:
+    module.unload()
+    mount("tracefs", TRACEFS)
+    fields = "length=+u36($arg3):u32 timeout_ms=+u64($arg3):u32"
+    write(f"{TRACEFS}/kprobe_events", f"p:check/sent nvme_dev_ioctl {fields}")
+    defer(lambda: write(f"{TRACEFS}/kprobe_events", "-:check/sent"))
+    trace = Trace("check/sent")
+    expect(pcie_controller(), OK, "SMART is clean")
+    sent = re.findall(r"length=(\d+) timeout_ms=(\d+)", "\n".join(trace.lines("sent")))
+    assert len(sent) >= 3, sent
+    assert all(length == "4096" and 0 < int(ms) < 600_000 for length, ms in sent), sent

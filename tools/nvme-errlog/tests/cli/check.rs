@@ -41,12 +41,11 @@ fn page(entries: &[(u64, u16, u16, u64)]) -> Output {
     let decoded = feed(program().args(["decode", "-"]), &page).stdout;
     let decoded = String::from_utf8(decoded).unwrap().replace("\n  ", " ");
     let verdict = match output.status.code() {
-        Some(OK) => "The entries are harmless.",
+        Some(OK) => "Verdict: ok:",
         Some(WARNING) => "Verdict: warning:",
         _ => "Verdict: unknown:",
     };
     assert!(decoded.contains(verdict), "{decoded}");
-    assert_eq!(decoded.contains("none points to"), output.status.success());
     output
 }
 
@@ -183,7 +182,7 @@ Num   ErrCount  SQId   CmdId  Status  PELoc          LBA  NSID    VS
         check.args(since.map(|since| format!("--since={since}")));
         expect(feed(&mut check, report.as_bytes()), status, &[part]);
         let decoded = feed(program().args(["decode", "-"]), report.as_bytes()).stdout;
-        let is_cleared = String::from_utf8_lossy(&decoded).contains("none points");
+        let is_cleared = String::from_utf8_lossy(&decoded).contains("Verdict: ok");
         assert_eq!(is_cleared, status == OK && since.is_none());
     }
 }
@@ -288,7 +287,7 @@ fn a_fault_in_both_records_counts_once() {
     };
     let unshifted =
         "class=unknown sqid=4 cmdid=0xf223 status_field=0x0140 phase_tag=1 sct=0x1 sc=0x40";
-    let cases: [(&[String], &[&str], _); 7] = [
+    let cases: [(&[String], &[&str], _); 8] = [
         (
             &[MEDIA.into()],
             &[FAILED_READ],
@@ -297,7 +296,7 @@ fn a_fault_in_both_records_counts_once() {
         (
             &[MEDIA.into()],
             &[FAILED_READ; 3],
-            ": 3 new media errors (such as",
+            ": 3 new media errors, perhaps all at one block (such as",
         ),
         (
             &[announced(MEDIA)],
@@ -312,6 +311,11 @@ fn a_fault_in_both_records_counts_once() {
         (
             &[early(MEDIA)],
             &[FAILED_READ],
+            ": 1 new media error (unrecovered_read_error at LBA 224117514). ",
+        ),
+        (
+            &[early(MEDIA)],
+            &[FAILED_READ, "class=host aen=invalid_doorbell_value"],
             "224117535); 1 media error of unknown age",
         ),
         (
@@ -351,9 +355,9 @@ fn resets_are_named_with_whether_the_entries_explain_them() {
     let tree = Tree::with(&[REJECTED]);
     tree.failures("nvme0", &[""; 0]);
     tree.set("nvme0", "reset_count=3");
-    let clause = "3 resets, which the entries do not explain";
+    let clause = "3 resets, with no error on record as the cause";
     expect(tree.run("check"), OK, &[clause, "kernel log"]);
-    assert!(tree.output("show").contains(clause));
+    assert!(tree.output("show").replace("\n  ", " ").contains(clause));
     tree.failures("nvme0", &["class=device aen=persistent_internal_error"]);
     tree.set("nvme0", "reset_count=3");
     expect(tree.run("check"), CRITICAL, &["3 resets. "]);
@@ -490,8 +494,137 @@ fn a_drives_names_stay_text() {
     assert_eq!(
         object,
         json!({"device": "nvme0", "serial": "007", "model": r#"A|B\x0a\x1b[2J "C""#, "verdict": "ok",
-               "exit_status": 0, "reason": null, "next_step": null})
+               "exit_status": 0, "cause": "none", "findings": [], "reason": null, "next_step": null})
     );
     let info = r#"info{device="nvme0",serial="007",model="A|B\\x0a\\x1b[2J \"C\""} 1"#;
     assert!(tree.output("metrics").contains(info));
+}
+
+#[test]
+fn an_entry_of_the_first_page_is_old_whatever_caused_the_fetch() {
+    for trigger in ["refresh", "aen", "command"] {
+        let entry = MEDIA.replace("trigger=command", &format!("trigger={trigger} backlog=1"));
+        let tree = Tree::with(&[entry]);
+        expect(
+            tree.run("check"),
+            WARNING,
+            &["1 media error of unknown age"],
+        );
+        assert!(tree.output("show").contains("\nearlier "));
+    }
+}
+
+#[test]
+fn a_failure_of_our_own_command_is_a_warning_that_says_whose_it_was() {
+    let failed = "class=device status=internal_error sqid=0 cmdid=0x1 status_field=0x4006";
+    for (command, status, part) in [
+        (
+            "0x03ff0001",
+            WARNING,
+            "(internal_error) on the module's own read",
+        ),
+        (
+            "0x007f8002",
+            WARNING,
+            "(internal_error) on the module's own read",
+        ),
+        (
+            "0x007f0002 pid=7 comm=nvme-errlog",
+            WARNING,
+            "on nvme-errlog's own read",
+        ),
+        (
+            "0x03ff0001 pid=7 comm=smartd",
+            CRITICAL,
+            "(internal_error). ",
+        ),
+        ("0x007f0002", CRITICAL, "(internal_error). "),
+    ] {
+        let tree = Tree::with(&[format!("{failed} trigger=command")]);
+        tree.failures(
+            "nvme0",
+            &[format!("{failed} cmd_opcode=0x02 cmd_cdw10={command}")],
+        );
+        expect(tree.run("check"), status, &[": 1 new device error (", part]);
+    }
+}
+
+#[test]
+fn a_read_that_a_reset_ended_is_harmless() {
+    let ended = "class=host status=command_aborted_due_to_sq_deletion sqid=1 cmdid=0x1 \
+        status_field=0x0008 cmd_opcode=0x02";
+    let tree = Tree::with(&[ended]);
+    tree.failures("nvme0", &[ended]);
+    expect(tree.run("check"), OK, &["1 rejected or aborted command"]);
+    tree.failures("nvme0", &[format!("{ended} timed_out=1")]);
+    assert!(String::from_utf8_lossy(&tree.run("check --json").stdout).contains(r#""cause":"hang""#));
+}
+
+#[test]
+fn one_block_that_fails_often_is_not_many_bad_blocks() {
+    let at = |lba: u64| MEDIA.replace("224117514", &lba.to_string());
+    let parts = [
+        "12 new media errors, all at one block",
+        "rewrite that block",
+    ];
+    expect(Tree::with(&[7; 12].map(at)).run("check"), CRITICAL, &parts);
+    let tree = Tree::with(&Vec::from_iter((1..=12).map(at)));
+    let parts = [
+        "12 new media errors at 12 different blocks",
+        "plan to replace the drive",
+    ];
+    expect(tree.run("check"), CRITICAL, &parts);
+
+    let mut object: Value = serde_json::from_slice(&tree.run("check --json").stdout).unwrap();
+    assert!(object["findings"][0]["detail"].take().is_string());
+    assert_eq!(
+        object["findings"],
+        json!([{"cause": "media", "verdict": "critical", "count": 12, "detail": null, "blocks": 12,
+                "first": "2026-12-21T09:56:03.000001Z", "last": "2026-12-21T09:56:03.000012Z"}])
+    );
+}
+
+#[test]
+fn a_since_in_the_future_is_refused_and_the_zone_is_named() {
+    let tree = Tree::with(&[MEDIA]);
+    for (zone, names_offset) in [("UTC0", false), ("JST-9", true)] {
+        let output = tree
+            .command("check --since 2999-01-01")
+            .env("TZ", zone)
+            .output();
+        let line = expect(output.unwrap(), UNKNOWN, &["in the future", " UTC"]);
+        assert_eq!(line.contains("add +09:00"), names_offset, "{line}");
+    }
+    assert_eq!(tree.run("show --since 2999-01-01").status.code(), Some(2));
+}
+
+#[test]
+fn since_counts_errors_and_not_lines_and_show_takes_it_too() {
+    let tree = Tree::with(&[MEDIA; 3]);
+    tree.failures("nvme0", &[FAILED_READ; 3]);
+    let parts = [
+        "no errors known since 2026-12-22 00:00:00 UTC",
+        "--since leaves out 3 errors",
+    ];
+    expect(tree.run("check --since 2026-12-22"), OK, &parts);
+    let since = "--since 2026-12-21T09:56:03.000003Z";
+    assert_eq!(
+        tree.output(&format!("show --json {since}")).lines().count(),
+        1
+    );
+    assert!(tree
+        .output(&format!("show {since}"))
+        .contains("critical: 1 new media error"));
+}
+
+#[test]
+fn a_serial_will_do_for_a_device() {
+    let tree = Tree::with(&[MEDIA]);
+    tree.controller("nvme1", &[REJECTED]);
+    tree.name("nvme1", "S 1   ", "M");
+    expect(
+        tree.command("check").arg("S 1").output().unwrap(),
+        OK,
+        &["nvme1: "],
+    );
 }

@@ -49,9 +49,10 @@ ENTRY  N  CLASS  STATUS                    COMMAND  SQID  NSID   LBA/PARM
   358  2  host   invalid_field_in_command  -           0     -    cdw10:0
 
 ";
-    let verdict = "3 entries: 1 media error, 2 rejected commands; 1 points to a drive fault.
+    let verdict = "3 entries.
   Verdict: warning: 1 media error of unknown age (unrecovered_read_error at LBA 224117514). Back up
-  the data, and watch whether more come. `nvme-errlog locate DEVICE 224117514` says what lies there.";
+  the data, and watch whether more come. `nvme-errlog locate DEVICE 224117514` says what lies there.
+  Harmless: 2 rejected commands.";
     assert_eq!(
         success(decode(&[], &page())),
         format!("{table}standard input: {verdict}\n")

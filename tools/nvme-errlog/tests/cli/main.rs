@@ -6,6 +6,7 @@ mod check;
 mod decode;
 mod devices;
 mod forms;
+mod judge;
 mod locate;
 mod manual;
 mod metrics;

@@ -25,10 +25,11 @@ TIME (UTC)           ENTRY  N  CLASS  STATUS                    COMMAND   NSID  
 2026-12-21 09:56:03      2  1  host   invalid_field_in_command  identify     -    cdw10:0  smartd
 earlier                  1  1  host   invalid_field_in_command  identify     -    cdw10:0  -
 
-nvme0: 5 entries: 1 media error, 4 rejected commands (most from smartd); 1 points to a drive fault.
+nvme0: 5 entries.
   Verdict: critical: 1 new media error (unrecovered_read_error at LBA 224117514). Back up the data,
   and replace the drive if writes or more blocks fail. `nvme-errlog locate nvme0` says what lies
   there.
+  Harmless: 4 rejected commands (most from smartd).
 "
     );
 }
@@ -49,7 +50,7 @@ TIME (UTC)           ENTRY  N  CLASS  STATUS                  COMMAND  NSID   LB
 2026-12-21 09:56:03   none  1  media  unrecovered_read_error  read        1         77  kernel
 2026-12-21 09:56:03      1  1  media  unrecovered_read_error  read        1  224117514  -
 
-nvme0: 1 entry, a media error; the host saw 1 failure with no entry; 2 point to a drive fault.
+nvme0: 1 entry; the host saw 1 failure with no entry.
 "
         ),
         "{text}"
@@ -183,4 +184,16 @@ fn a_full_disk_is_an_error() {
         .output()
         .unwrap();
     crate::support::fails_with(output, "No space left");
+}
+
+#[test]
+fn an_lba_that_the_drive_left_unset_is_no_block() {
+    for unset in ["0", "4294967295", "18446744073709551615"] {
+        let entry = MEDIA.replace("224117514", unset);
+        assert!(Tree::with(&[&entry])
+            .output("show")
+            .contains("   1         -  -\n"));
+        let asked = Tree::with(&[entry + " cmd_slba=64 cmd_blocks=1"]).output("show");
+        assert!(asked.contains("   1        64  -\n"), "{asked}");
+    }
 }

@@ -20,49 +20,44 @@ fn from(comm: &str, count: usize) -> Vec<String> {
 #[test]
 fn a_sender_is_named_only_for_more_than_half() {
     for (smartd, nvme, summary) in [
-        (
-            400,
-            12,
-            "412 entries, all rejected commands, most from smartd",
-        ),
-        (2, 2, "4 entries, all rejected commands"),
-        (0, 3, "3 entries, all rejected commands from nvme"),
-        (1, 0, "1 entry, a rejected command from smartd"),
+        (400, 12, "412 rejected commands (most from smartd)"),
+        (2, 2, "4 rejected commands"),
+        (0, 3, "3 rejected commands from nvme"),
+        (1, 0, "1 rejected command from smartd"),
     ] {
         let tree = Tree::with(&[from("smartd", smartd), from("nvme", nvme)].concat());
-        assert_eq!(
-            verdict(&tree, "show"),
-            format!(
-                "nvme0: {summary}; none points to a drive fault. The entries are harmless. \
-                     `nvme-errlog check` weighs SMART too."
-            )
-        );
+        let text = verdict(&tree, "show");
+        let expected = format!("Verdict: ok: only harmless errors: {summary}; SMART was not seen.");
+        assert!(text.contains(&expected), "{text}");
     }
 }
 
 #[test]
 fn only_rejected_commands_clear_the_drive() {
     for (class, judgement) in [
-        ("media", "1 points to a drive fault."),
-        ("device", "1 points to a drive fault."),
-        ("path", "1 points to the connection."),
-        ("vendor", "1 cannot be judged."),
-        ("unknown", "1 cannot be judged."),
-        ("invented_later", "1 cannot be judged."),
+        ("media", "critical: 1 new media error"),
+        ("device", "critical: 1 new device error"),
+        ("path", "warning: 1 new path error"),
+        ("vendor", "warning: 1 new vendor-specific error"),
+        ("unknown", "unknown: 1 entry that cannot be judged"),
+        ("invented_later", "unknown: 1 entry that cannot be judged"),
     ] {
         let text = verdict(
             &Tree::with(&[REJECTED, &format!("class={class} status=x")]),
             "show",
         );
-        assert!(text.contains(&format!("{judgement} Verdict: ")), "{text}");
-        assert!(!text.contains("none"), "{text}");
+        assert!(
+            text.contains(&format!("2 entries. Verdict: {judgement}")),
+            "{text}"
+        );
+        assert!(text.ends_with("Harmless: 1 rejected command."), "{text}");
     }
 }
 
 #[test]
 fn an_aborted_command_is_not_called_rejected() {
     let tree = Tree::with(&[REJECTED, "class=host status=command_abort_requested sqid=0"]);
-    assert!(verdict(&tree, "show").contains("all rejected or aborted commands"));
+    assert!(verdict(&tree, "show").contains("2 rejected or aborted commands"));
 }
 
 #[test]
@@ -71,9 +66,10 @@ fn evicted_entries_count() {
     tree.set("nvme0", "host_count=40 media_count=1 evicted_count=25");
     assert_eq!(
         verdict(&tree, "show"),
-        "nvme0: 41 entries: 1 media error, 40 rejected commands; 1 points to a drive fault. \
+        "nvme0: 41 entries. \
          Verdict: warning: 1 media error of unknown age. Back up the data, and watch whether more \
-         come. `check --since` accepts these. 25 entries evicted from the history: counted here, but not listed."
+         come. `check --since` accepts these. Harmless: 40 rejected commands. \
+         25 entries evicted from the history: counted here, but not listed."
     );
 }
 

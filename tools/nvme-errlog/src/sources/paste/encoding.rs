@@ -30,12 +30,13 @@ impl Encoding {
 
     fn units(self, bytes: &[u8]) -> impl Iterator<Item = u32> + Clone + '_ {
         let push = |value: u32, &byte: &u8| (value << 8) | u32::from(byte);
-        bytes
-            .chunks_exact(self.size)
-            .map(move |unit| match self.is_big_endian {
-                true => unit.iter().fold(0, push),
-                false => unit.iter().rev().fold(0, push),
-            })
+        bytes.chunks_exact(self.size).map(move |unit| {
+            if self.is_big_endian {
+                unit.iter().fold(0, push)
+            } else {
+                unit.iter().rev().fold(0, push)
+            }
+        })
     }
 
     /// Every entry of a page has a run of NULs. Text has none, unless a crash or a serial line

@@ -74,9 +74,10 @@ fn broken_off<'a>(before: &str, line: &'a str, is_full: bool) -> &'a str {
         && (words.next()).map_or(is_full, |next| {
             key(next) || (is_full && forms::is_key(next))
         });
-    match is_in_key || is_in_value {
-        true => first,
-        false => "",
+    if is_in_key || is_in_value {
+        first
+    } else {
+        ""
     }
 }
 

@@ -77,7 +77,7 @@ fn the_hosts_record_is_marked() {
     assert_eq!(column(&found, "cmd_slba"), "64 - 4096");
     assert_eq!(entries(success(run("decode --json -", &text))), found);
     assert!(success(run("decode -", &text)).contains("persistent_internal_error"));
-    assert_eq!(column(&verdicts(FAILURE), "verdict"), "warning");
+    assert_eq!(column(&verdicts(FAILURE), "verdict"), "critical");
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn an_error_event_counts_once() {
         "nvme_error_log: nvme0: Error event: aen=persistent_internal_error result=0x00010300\n",
         "irq-0 [000] d.h1. 5.1: nvme_error_log_aen: nvme0: result=0x00010300\n",
     ] {
-        assert_eq!(column(&verdicts(notice), "verdict"), "warning");
+        assert_eq!(column(&verdicts(notice), "verdict"), "critical");
         assert_eq!(column(&entries(notice), "aen"), "persistent_internal_error");
         let both = format!("{notice}nvme_error_log: nvme0: {EVENT}\n");
         assert_eq!(column(&entries(both), "failure_count"), "8");
@@ -191,7 +191,7 @@ fn an_event_is_weighed_that_only_an_entry_tells_of() {
     for text in [line.repeat(2), format!("{line}{EVENT}")] {
         let reason = reason(text);
         assert!(
-            reason.starts_with("1 device error of unknown age (persistent"),
+            reason.starts_with("1 new device error (persistent"),
             "{reason}"
         );
     }
@@ -206,7 +206,13 @@ fn an_entry_that_each_boot_finds_again_counts_once() {
     let again = OLD.replace("trigger=command", "trigger=attach");
     let other = again.replace("error_count=8", "error_count=9");
     let journal = format!("{OLD}\n{again}\n{other}\n{again}\n{other}\n");
-    assert!(column(&verdicts(&journal), "reason").starts_with("2 media errors"));
+    assert_eq!(
+        column(
+            verdicts(&journal)[0]["findings"].as_array().unwrap(),
+            "count"
+        ),
+        "1 1"
+    );
     assert_eq!(entries(journal).len(), 5);
 }
 
@@ -214,4 +220,38 @@ fn an_entry_that_each_boot_finds_again_counts_once() {
 fn losses_alone_clear_no_drive() {
     let lost = "irq-0 [000] d.h1. 5.1: nvme_error_log_lost: nvme0: count=50\n";
     assert_eq!(column(&verdicts(lost), "verdict"), "unknown");
+}
+
+#[test]
+fn a_saved_line_is_as_old_as_its_time_says() {
+    let found = verdicts(format!("{TIME} {OLD}"));
+    assert!(column(&found, "reason").starts_with("1 new media error"));
+    assert_eq!(found[0]["findings"][0]["last"], TIME["time=".len()..]);
+    assert_eq!(
+        column(&verdicts(format!("{TIME} {OLD} backlog=1")), "verdict"),
+        "warning"
+    );
+}
+
+#[test]
+fn one_serial_under_two_names_is_one_drive() {
+    let line = |device: &str, serial: &str, day: u32, trigger: &str| {
+        format!(
+            r#"{{"device":"{device}","serial":"{serial}","model":"M","time":"2026-12-0{day}T09:56:03.000000Z","error_count":1,"class":"media","sqid":1,"status_field":641,"trigger":"{trigger}"}}"#
+        ) + "\n"
+    };
+    let journal = line("nvme0", "A", 1, "command")
+        + &line("nvme1", "A", 2, "attach")
+        + &line("nvme0", "B", 2, "attach");
+    let found = verdicts(&journal);
+    assert_eq!(column(&found, "serial"), "A B");
+    assert_eq!(
+        column(&found, "device"),
+        "standard input (nvme1) standard input (nvme0)"
+    );
+    assert_eq!(
+        found[0]["reason"],
+        "1 new media error (unrecovered_read_error)"
+    );
+    assert_eq!(column(&entries(journal), "device"), "nvme0 nvme1 nvme0");
 }

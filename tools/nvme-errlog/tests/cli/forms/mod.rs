@@ -4,6 +4,7 @@
 
 mod damage;
 mod drives;
+mod health;
 mod lines;
 mod printers;
 mod properties;

@@ -51,9 +51,10 @@ pub fn take(at: &mut Cursor, sections: &mut Sections) -> bool {
             if device.is_some() {
                 section.lacks(None);
             }
-            match is_cut {
-                true => sections.unreadable(line, CUT_EARLY),
-                false => put(pairs, line, sections),
+            if is_cut {
+                sections.unreadable(line, CUT_EARLY)
+            } else {
+                put(pairs, line, sections)
             }
         }
     }

@@ -58,9 +58,10 @@ impl Reader {
         if at.eat("Error Information (NVMe Log 0x01") {
             let sizes = at.attempt(|at| {
                 at.eat(",");
-                let rows = match at.eat("max") {
-                    true => Some(USUAL_ROWS),
-                    false => at.token().parse().ok().filter(|_| at.eat("of")),
+                let rows = if at.eat("max") {
+                    Some(USUAL_ROWS)
+                } else {
+                    at.token().parse().ok().filter(|_| at.eat("of"))
                 };
                 Some((rows?, at.token().parse::<u64>().ok()?))
             });
