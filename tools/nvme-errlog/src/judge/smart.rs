@@ -72,26 +72,25 @@ fn media_errors<'a>(readings: &[Reading], counts_old: bool) -> Option<Finding<'a
 fn signs(smart: &Smart) -> Vec<Sign> {
     let bits = smart.critical_warning.unwrap_or(0);
     let warns = |bit: u8| bits & (1 << bit) != 0;
-    // Thresholds above 100 are reserved.
-    let spare = (smart.available_spare).zip(smart.spare_threshold.filter(|&it| it <= 100));
-    let is_low = warns(0) || spare.is_some_and(|(spare, least)| spare < least);
-    let is_near = spare.is_some_and(|(spare, least)| spare < 100 && spare <= least + 10);
-    let is_worn = smart.percentage_used >= Some(100);
-    // Many drives call themselves unreliable on reaching the endurance that they were sold with.
-    let is_only_worn =
-        is_worn && spare.is_some() && !is_low && !is_near && smart.media_errors == Some(0);
+    let is_low = warns(0) || smart.spare().is_some_and(|(spare, least)| spare < least);
     let temperature = smart.temperature.zip(smart.temperature_threshold);
     let rules = [
         (Sign::ReadOnly, warns(3)),
         (Sign::SpareBelowThreshold, is_low),
-        (Sign::Unreliable, warns(2) && !is_only_worn),
+        (
+            Sign::Unreliable,
+            warns(2) && !smart.is_unreliable_only_by_wear(),
+        ),
         (Sign::BackupFailed, warns(4)),
         (
             Sign::SelfTestFailed,
             smart.self_test.is_some_and(|test| test.has_failed),
         ),
-        (Sign::SpareNearThreshold, is_near && !is_low),
-        (Sign::WornOut, is_worn),
+        (
+            Sign::SpareNearThreshold,
+            smart.has_ample_spare() == Some(false) && !is_low,
+        ),
+        (Sign::WornOut, smart.percentage_used >= Some(100)),
         (
             Sign::Temperature,
             warns(1) || temperature.is_some_and(|(now, most)| now > most),

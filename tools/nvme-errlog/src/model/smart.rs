@@ -66,6 +66,27 @@ impl Smart {
         self.has_failed || self.critical_warning.is_some_and(|bits| bits != 0)
     }
 
+    /// The spare capacity and its threshold. Thresholds above 100 are reserved.
+    pub fn spare(&self) -> Option<(u8, u8)> {
+        self.available_spare
+            .zip(self.spare_threshold.filter(|&least| least <= 100))
+    }
+
+    /// Whether the spare capacity is all there, or more than 10 points above its threshold.
+    pub fn has_ample_spare(&self) -> Option<bool> {
+        self.spare()
+            .map(|(spare, least)| spare >= 100 || spare > least + 10)
+    }
+
+    /// Many drives call themselves unreliable on reaching the endurance that they were sold with.
+    pub fn is_unreliable_only_by_wear(&self) -> bool {
+        self.critical_warning
+            .is_some_and(|bits| bits & 0b101 == 0b100)
+            && self.percentage_used >= Some(100)
+            && self.has_ample_spare() == Some(true)
+            && self.media_errors == Some(0)
+    }
+
     /// Whether the drive has left its page zero. One that had no spare left would raise a warning.
     pub fn is_blank(&self) -> bool {
         let figures = [

@@ -132,7 +132,8 @@ fn whose(faults: &[Fault]) -> &'static str {
 
 fn smart(sign: Sign, count: u128, smart: &Smart) -> String {
     let errors = counted(count, "media error", "media errors");
-    let spare = (smart.available_spare.zip(smart.spare_threshold))
+    let spare = smart
+        .spare()
         .map(|(spare, least)| format!(" ({spare}%, with a threshold of {least}%)"));
     let says = match sign {
         Sign::MediaErrors => return format!("SMART counts {errors} in the drive's life"),
@@ -154,10 +155,16 @@ fn smart(sign: Sign, count: u128, smart: &Smart) -> String {
         Sign::SpareNearThreshold => {
             format!("spare capacity is falling{}", spare.unwrap_or_default())
         }
-        Sign::WornOut => match smart.percentage_used.unwrap_or_default() {
-            255 => "255% or more of the drive's rated endurance is used".into(),
-            used => format!("{used}% of the drive's rated endurance is used"),
-        },
+        Sign::WornOut => {
+            let used = smart.percentage_used.unwrap_or_default();
+            let or_more = if used == u8::MAX { " or more" } else { "" };
+            let flag = if smart.is_unreliable_only_by_wear() {
+                ", which explains its reliability warning"
+            } else {
+                ""
+            };
+            format!("{used}%{or_more} of the drive's rated endurance is used{flag}")
+        }
         Sign::Temperature => {
             let reading = smart
                 .temperature
