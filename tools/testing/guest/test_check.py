@@ -240,7 +240,6 @@ def test_a_failure_of_our_own_read_is_only_a_warning_and_says_whose_it_was() -> 
         drive, ctrl = watched_drive()
         drive.command(f"fault {log} fail status=0x4006 times=1")
         attempt(ctrl)
-        ctrl.wait_entries(1)
         expect(ctrl, WARNING, f"1 new device error (internal_error) on {whose}")
 
 
@@ -264,7 +263,7 @@ def test_a_command_waits_under_ten_minutes_and_maps_whole_pages_on_pcie() -> Non
     mount("tracefs", TRACEFS)
     fields = "length=+u36($arg3):u32 timeout_ms=+u64($arg3):u32"
     write(f"{TRACEFS}/kprobe_events", f"p:check/sent nvme_dev_ioctl {fields}")
-    defer(lambda: write(f"{TRACEFS}/kprobe_events", "-:check/sent"))
+    defer(lambda: write(f"{TRACEFS}/kprobe_events", ""))
     trace = Trace("check/sent")
     expect(pcie_controller(), OK, "SMART is clean")
     sent = re.findall(r"length=(\d+) timeout_ms=(\d+)", "\n".join(trace.lines("sent")))

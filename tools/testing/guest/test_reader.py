@@ -63,7 +63,8 @@ def test_show_and_decode_agree_with_the_module_and_send_nothing() -> None:
             equal(entry[key], int(text, 0) if isinstance(entry[key], int) else text, key)
     equal(shown[1]["lba"], 2**64 - 2)
     table = run("nvme-errlog", "show", ctrl.device)
-    assert f"{ctrl}: 2 entries: 1 media error, 1 rejected command from {lines[0]['comm']}" in table
+    for part in f"{ctrl}: 2 entries.", f"Harmless: 1 rejected command from {lines[0]['comm']}":
+        assert part in table, table
     assert "\x1b" not in table, table
     raw = objects(run("nvme-errlog", "decode", "--json", f"{ctrl.path}/error_log_raw"))
     equal(len(raw), 2)

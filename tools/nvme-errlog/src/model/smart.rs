@@ -66,10 +66,11 @@ impl Smart {
         self.has_failed || self.critical_warning.is_some_and(|bits| bits != 0)
     }
 
-    /// The spare capacity and its threshold. Thresholds above 100 are reserved.
+    /// The spare capacity and its threshold. Thresholds above 100 are reserved, and drives that
+    /// have no flash of their own, as QEMU's, leave both 0.
     pub fn spare(&self) -> Option<(u8, u8)> {
-        self.available_spare
-            .zip(self.spare_threshold.filter(|&least| least <= 100))
+        let figures = self.available_spare.zip(self.spare_threshold);
+        figures.filter(|&(spare, least)| least <= 100 && (spare, least) != (0, 0))
     }
 
     /// Whether the spare capacity is all there, or more than 10 points above its threshold.
