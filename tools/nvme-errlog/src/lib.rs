@@ -18,7 +18,8 @@ pub mod sources;
 use anyhow::Result;
 use clap::Parser;
 use cli::{Cli, Command};
-use commands::{check, decode, follow, metrics, show};
+use commands::{ack, check, decode, follow, history, metrics, record, report, show};
+use sources::store::{self, Store};
 use sources::sysfs::Sysfs;
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::process::ExitCode;
@@ -47,18 +48,24 @@ pub fn main() -> ExitCode {
 
 fn run(cli: Cli, out: &mut impl Write) -> Result<ExitCode> {
     let sysfs = Sysfs::new(cli.sysfs);
+    let store = Store::new(cli.store, &sysfs);
     match cli.command {
-        Command::Check(options) => return Ok(check::run(&sysfs, &options, out)),
+        Command::Check(options) => return Ok(check::run(&sysfs, &store, &options, out)),
         Command::Probe {
             controller,
             patience,
             log,
         } => sources::drive::serve(&sysfs, &controller, patience, log, out),
-        Command::Show(options) => show::run(&sysfs, &options, out),
+        Command::Show(options) => show::run(&sysfs, &store, &options, out),
         Command::Follow(options) => follow::run(&sysfs, &options, out),
         Command::Decode { file, view } => decode::run(&file, &view, out),
         Command::Locate(options) => locate::run(&sysfs, &options, out),
-        Command::Metrics => metrics::run(&sysfs, out),
+        Command::Record(options) => record::run(&sysfs, &store, &options, out),
+        Command::History(options) => history::run(&sysfs, &store, &options, out),
+        Command::Ack(options) => ack::run(&sysfs, &store, &options, out),
+        Command::Report(options) => report::run(&sysfs, &store, &options, out),
+        Command::ReadStore => store::serve(&store, out),
+        Command::Metrics => metrics::run(&sysfs, &store, out),
         Command::Completions { shell } => Ok(out.write_all(&cli::completions(shell))?),
     }?;
     out.flush()?;

@@ -13,8 +13,9 @@ use errlog::spec::class::Class;
 use jiff::Timestamp;
 use std::env;
 use std::path::PathBuf;
+use std::time::Duration;
 
-/// Read NVMe error logs, and say whether a drive is failing. Only check sends it commands.
+/// Read NVMe error logs, and say whether a drive is failing.
 #[derive(Parser)]
 #[command(version, after_help = "The manual is nvme-errlog(1).")]
 pub struct Cli {
@@ -24,6 +25,10 @@ pub struct Cli {
     #[arg(long, global = true, value_name = "DIR", default_value = "/sys")]
     #[arg(value_hint = ValueHint::DirPath, display_order = 100)]
     pub sysfs: PathBuf,
+    /// The file that remembers each drive [default: /var/lib/nvme-errlog/history.db]
+    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(value_hint = ValueHint::FilePath, display_order = 100)]
+    pub store: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -44,7 +49,15 @@ pub enum Command {
     },
     /// Say which file a block belongs to
     Locate(Locate),
-    /// Print the counters in Prometheus text format; needs no root
+    /// Keep each drive's history in the store, and print new entries as JSON
+    Record(Record),
+    /// Print what has happened to each drive, oldest first, across boots
+    History(History),
+    /// Accept all that is known of a drive, so that only what comes later counts
+    Ack(Ack),
+    /// Print a page on one drive for its vendor, with no name of a host, process or file
+    Report(Report),
+    /// Print the verdicts and counters in Prometheus text format; needs no root
     Metrics,
     /// Print a completion script for a shell
     Completions {
@@ -59,6 +72,9 @@ pub enum Command {
         #[arg(long)]
         log: bool,
     },
+    /// The part of check that waits for the store
+    #[command(hide = true)]
+    ReadStore,
 }
 
 #[derive(Args)]
@@ -70,13 +86,67 @@ pub struct Check {
     pub file: Option<PathBuf>,
     #[command(flatten)]
     pub since: Since,
-    /// How long to wait for a drive
-    #[arg(long, value_name = "SECONDS", default_value_t = 30)]
-    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
-    pub timeout: u32,
+    #[command(flatten)]
+    pub timeout: Timeout,
     /// Print one JSON object for each drive
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Timeout {
+    /// How long to wait for a drive
+    #[arg(long = "timeout", value_name = "SECONDS", default_value_t = 30)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    seconds: u32,
+}
+
+impl Timeout {
+    pub fn get(&self) -> Duration {
+        Duration::from_secs(self.seconds.into())
+    }
+}
+
+#[derive(Args)]
+pub struct Record {
+    /// Take what is there now, and end
+    #[arg(long)]
+    pub once: bool,
+    /// How often to read each drive's SMART; 0 is never
+    #[arg(long, value_name = "SECONDS", default_value_t = 3600)]
+    pub smart_interval: u32,
+}
+
+#[derive(Args)]
+pub struct History {
+    #[command(flatten)]
+    pub devices: Devices,
+    #[command(flatten)]
+    pub since: Since,
+    /// Print one JSON object for each event
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Ack {
+    /// Such as nvme0, /dev/nvme0n1 or a serial
+    #[arg(value_name = "DEVICE", value_hint = ValueHint::FilePath, required = true)]
+    pub devices: Vec<PathBuf>,
+    /// Keep this text with it in the history
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub note: Option<String>,
+    #[command(flatten)]
+    pub timeout: Timeout,
+}
+
+#[derive(Args)]
+pub struct Report {
+    /// Such as nvme0, /dev/nvme0n1 or a serial
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub device: PathBuf,
+    #[command(flatten)]
+    pub timeout: Timeout,
 }
 
 #[derive(Args)]
@@ -131,7 +201,7 @@ pub struct Locate {
 pub struct Failures {
     /// Add the host's own record to the JSON; a table always has what no entry stands for
     #[arg(long)]
-    failures: bool,
+    pub failures: bool,
 }
 
 impl Failures {
@@ -158,7 +228,7 @@ pub struct View {
         ignore_case = true
     )]
     #[arg(value_parser = class_parser())]
-    classes: Vec<Class>,
+    pub classes: Vec<Class>,
     /// Print one JSON object a line
     #[arg(long)]
     pub json: bool,

@@ -2,23 +2,30 @@
 
 //! `nvme-errlog check`: a line for each drive whatever happens, and a monitoring plugin's status.
 
+use super::drives;
 use crate::cli::Check;
 use crate::correlate;
 use crate::judge::judge;
 use crate::model::{Drive, Level, Remedy, Scope, NO_DRIVE};
 use crate::render::{json, verdict, warn};
+use crate::sources::file;
+use crate::sources::store::Store;
 use crate::sources::sysfs::Sysfs;
-use crate::sources::{file, live};
 use jiff::Timestamp;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 use std::process::ExitCode;
-use std::time::Duration;
 
-pub fn run(sysfs: &Sysfs, options: &Check, out: &mut impl Write) -> ExitCode {
-    let timeout = Duration::from_secs(options.timeout.into());
+pub fn run(sysfs: &Sysfs, store: &Store, options: &Check, out: &mut impl Write) -> ExitCode {
+    let timeout = Some(options.timeout.get());
     let drives = match &options.file {
-        None => live::gather(sysfs, &options.devices.names, Some(timeout)),
+        None => drives::listed(
+            sysfs,
+            store,
+            &options.devices.names,
+            timeout,
+            options.since.time,
+        ),
         Some(path) => in_file(path),
     };
     let scope = Scope {

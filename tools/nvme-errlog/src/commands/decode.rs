@@ -51,7 +51,7 @@ pub fn run(path: &Path, view: &View, out: &mut impl Write) -> Result<()> {
             let has_times = lines.any(|line| line.has_trigger || line.source == Source::Host);
             let columns = if has_times { show::COLUMNS } else { COLUMNS };
             verdicts.push(listing::table(
-                drive,
+                [drive; 2],
                 view,
                 Scope::default(),
                 columns,

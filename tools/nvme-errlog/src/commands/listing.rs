@@ -22,8 +22,9 @@ pub fn rows<'a>(drive: &'a Drive, failures: Vec<&'a Line>, scope: Scope) -> Vec<
 }
 
 /// Prints the table if it has rows, and returns the sentences that go under it.
+/// The verdict is on `whole`, which is `drive` with whatever else is known of it.
 pub fn table(
-    drive: &Drive,
+    [drive, whole]: [&Drive; 2],
     view: &View,
     scope: Scope,
     columns: &'static [Column],
@@ -43,9 +44,9 @@ pub fn table(
         Table::new(columns).print(out, name, &rows)?;
         writeln!(out)?;
     }
-    let judgement = judge(drive, correlate::faults(drive), scope);
+    let judgement = judge(whole, correlate::faults(whole), scope);
     Ok(verdict::paragraph(
-        drive,
+        [drive, whole],
         &judgement,
         unlogged,
         all - rows.len(),

@@ -2,7 +2,9 @@
 
 //! `nvme-errlog metrics`.
 
-use crate::model::{ByClass, Identity, State, Stats};
+use super::verdicts::{self, Verdict};
+use crate::model::{ByClass, Identity, Smart, State, Stats};
+use crate::sources::store::Store;
 use crate::sources::sysfs::{self, Sysfs};
 use anyhow::Result;
 use errlog::spec::class::Class;
@@ -68,6 +70,49 @@ const METRICS: [(&str, &str, Samples); 11] = [
     ),
 ];
 
+type Figure = fn(&Smart) -> Option<i128>;
+
+const SMART: [(&str, &str, Figure); 8] = [
+    (
+        "critical_warning",
+        "The bits of SMART's critical warning.",
+        |it| it.critical_warning.map(i128::from),
+    ),
+    (
+        "media_errors_total",
+        "Media errors in the drive's life, by SMART.",
+        |it| it.media_errors?.try_into().ok(),
+    ),
+    (
+        "percentage_used",
+        "How much of its rated endurance the drive has used.",
+        |it| it.percentage_used.map(i128::from),
+    ),
+    (
+        "available_spare",
+        "Spare capacity that is left, in percent.",
+        |it| it.available_spare.map(i128::from),
+    ),
+    (
+        "available_spare_threshold",
+        "Below this the drive warns.",
+        |it| it.spare_threshold.map(i128::from),
+    ),
+    ("temperature_celsius", "The composite temperature.", |it| {
+        it.temperature.map(i128::from)
+    }),
+    (
+        "temperature_threshold_celsius",
+        "Above this the drive warns.",
+        |it| it.temperature_threshold.map(i128::from),
+    ),
+    (
+        "self_test_failed",
+        "1 if the newest self-test failed.",
+        |it| Some(it.self_test?.has_failed.into()),
+    ),
+];
+
 fn only(value: u64) -> Vec<(String, u64)> {
     vec![(String::new(), value)]
 }
@@ -77,8 +122,13 @@ fn by_class(counts: ByClass) -> Vec<(String, u64)> {
     Class::ALL.map(label).into_iter().zip(counts).collect()
 }
 
-pub fn run(sysfs: &Sysfs, out: &mut impl Write) -> Result<()> {
-    sysfs.require_module()?;
+pub fn run(sysfs: &Sysfs, store: &Store, out: &mut impl Write) -> Result<()> {
+    sysfs.require_sysfs()?;
+    let is_loaded = match sysfs.require_module() {
+        Err(error) if !store.exists() => return Err(error),
+        loaded => loaded.is_ok(),
+    };
+    let verdicts = verdicts::current(sysfs, store);
     let (mut drives, mut watched) = (Vec::new(), Vec::new());
     for controller in sysfs.controllers()? {
         if controller.is_discovery() {
@@ -93,7 +143,7 @@ pub fn run(sysfs: &Sysfs, out: &mut impl Write) -> Result<()> {
     }
 
     heading(out, "up", "1 if the module is loaded.")?;
-    writeln!(out, "nvme_error_log_up 1")?;
+    writeln!(out, "nvme_error_log_up {}", u8::from(is_loaded))?;
     heading(
         out,
         "info",
@@ -106,11 +156,7 @@ pub fn run(sysfs: &Sysfs, out: &mut impl Write) -> Result<()> {
         ..
     } in drives
     {
-        let [serial, model] = [serial, model].map(|text| {
-            text.unwrap_or_default()
-                .replace('\\', "\\\\")
-                .replace('"', "\\\"")
-        });
+        let [serial, model] = [serial, model].map(|text| escaped(&text.unwrap_or_default()));
         writeln!(
             out,
             "nvme_error_log_info{{device=\"{device}\",serial=\"{serial}\",model=\"{model}\"}} 1"
@@ -127,7 +173,55 @@ pub fn run(sysfs: &Sysfs, out: &mut impl Write) -> Result<()> {
             }
         }
     }
+    by_serial(&verdicts, out)
+}
+
+fn by_serial(verdicts: &[Verdict], out: &mut impl Write) -> Result<()> {
+    let labels = |it: &Verdict| {
+        format!(
+            "serial=\"{}\",model=\"{}\"",
+            escaped(&it.serial),
+            escaped(&it.model)
+        )
+    };
+    heading(
+        out,
+        "verdict",
+        "0 for ok, 1 for a warning, 2 for critical and 3 for unknown.",
+    )?;
+    for verdict in verdicts {
+        let (labels, cause, status) = (
+            labels(verdict),
+            escaped(&verdict.cause),
+            verdict.exit_status,
+        );
+        writeln!(
+            out,
+            "nvme_error_log_verdict{{{labels},cause=\"{cause}\"}} {status}"
+        )?;
+    }
+    heading(out, "present", "1 if the drive has a controller.")?;
+    for verdict in verdicts {
+        let (labels, value) = (labels(verdict), u8::from(verdict.is_present));
+        writeln!(out, "nvme_error_log_present{{{labels}}} {value}")?;
+    }
+    for (name, help, figure) in SMART {
+        heading(out, name, help)?;
+        for verdict in verdicts {
+            let smart = verdict.smart.as_ref().filter(|smart| !smart.is_blank());
+            if let Some(value) = smart.and_then(figure) {
+                writeln!(out, "nvme_error_log_{name}{{{}}} {value}", labels(verdict))?;
+            }
+        }
+    }
     Ok(())
+}
+
+fn escaped(label: &str) -> String {
+    label
+        .replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('\n', "\\n")
 }
 
 fn heading(out: &mut impl Write, name: &str, help: &str) -> io::Result<()> {

@@ -2,15 +2,17 @@
 
 //! `nvme-errlog show`.
 
-use super::listing;
+use super::{drives, listing};
 use crate::cli::Show;
-use crate::model::{Scope, Source};
+use crate::model::{Drive, Scope, Source};
 use crate::render::table::Column::{self, *};
 use crate::render::{self, Printer};
+use crate::sources::store::Store;
 use crate::sources::sysfs::{device, Sysfs};
 use anyhow::{bail, Result};
 use jiff::Timestamp;
 use std::io::Write;
+use std::path::PathBuf;
 
 pub const COLUMNS: &[Column] = &[
     DateAndTime,
@@ -24,11 +26,28 @@ pub const COLUMNS: &[Column] = &[
     Sender,
 ];
 
-pub fn run(sysfs: &Sysfs, options: &Show, out: &mut impl Write) -> Result<()> {
+pub fn run(sysfs: &Sysfs, store: &Store, options: &Show, out: &mut impl Write) -> Result<()> {
     sysfs.require_module()?;
     let (devices, view) = (&options.devices.names, &options.view);
-    let controllers = device::resolve(sysfs, devices)?;
-    if controllers.is_empty() {
+    // The JSON has no verdict, and need not wait for the store unless a drive may be gone.
+    let resolved = device::resolve(sysfs, devices);
+    let wholes = if view.json && resolved.is_ok() {
+        Vec::new()
+    } else {
+        drives::listed(sysfs, store, devices, None, options.since.time)
+    };
+    let gone = Vec::from_iter(wholes.iter().filter(|drive| drive.is_gone));
+    let is_gone = |name: &PathBuf| {
+        gone.iter()
+            .any(|it| it.identity.is_called(&name.to_string_lossy()))
+    };
+    let present = Vec::from_iter(devices.iter().filter(|it| !is_gone(it)).cloned());
+    let controllers = match resolved {
+        Ok(controllers) => controllers,
+        Err(_) if present.is_empty() && !gone.is_empty() => Vec::new(),
+        Err(_) => device::resolve(sysfs, &present)?,
+    };
+    if controllers.is_empty() && gone.is_empty() {
         bail!("this machine has no NVMe controller; check with `nvme list-subsys`");
     }
     let scope = Scope {
@@ -38,27 +57,30 @@ pub fn run(sysfs: &Sysfs, options: &Show, out: &mut impl Write) -> Result<()> {
 
     let mut verdicts = Vec::new();
     let mut errors = Vec::new();
-    for controller in &controllers {
-        let drive = match controller.drive() {
-            Ok(drive) => drive,
-            // It was removed after it was listed.
-            Err(_) if devices.is_empty() && !controller.exists() => continue,
-            Err(error) => {
-                errors.push(controller.explain(error));
-                continue;
-            }
-        };
+    let mut print = |drive: &Drive| {
         if view.json {
             let failures = drive
                 .lines(Source::Host)
                 .filter(|_| options.failures.are_wanted(view));
-            let mut rows = listing::rows(&drive, failures.collect(), scope);
+            let mut rows = listing::rows(drive, failures.collect(), scope);
             rows.retain(|line| view.selects(line));
             Printer::Json.print(out, &drive.identity, &rows)?;
         } else {
-            verdicts.push(listing::table(&drive, view, scope, COLUMNS, true, out)?);
+            let whole = wholes.iter().find(|it| it.identity == drive.identity);
+            let both = [drive, whole.unwrap_or(drive)];
+            verdicts.push(listing::table(both, view, scope, COLUMNS, true, out)?);
+        }
+        anyhow::Ok(())
+    };
+    for controller in &controllers {
+        match controller.drive() {
+            Ok(drive) => print(&drive)?,
+            // It was removed after it was listed.
+            Err(_) if devices.is_empty() && !controller.exists() => {}
+            Err(error) => errors.push(controller.explain(error)),
         }
     }
+    gone.into_iter().try_for_each(print)?;
     for sentences in verdicts {
         render::paragraph(out, &sentences)?;
     }

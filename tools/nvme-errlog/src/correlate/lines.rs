@@ -3,7 +3,7 @@
 //! The faults that the drive's entries and the host's record tell of.
 
 use super::pairing;
-use crate::model::{Drive, Fault, Kind, Line, Observation, Source, When};
+use crate::model::{Drive, Fault, Kind, Line, Observation, Source, What, When};
 use errlog::spec::class::Class;
 use errlog::spec::opcode::NO_QUEUE;
 use std::collections::HashSet;
@@ -20,22 +20,40 @@ pub struct Count {
 
 /// What is on record, to hold against the module's counters.
 #[derive(Default)]
-pub struct Held {
+pub struct Held<'a> {
     pub entries: [Count; Class::ALL.len()],
     pub failures: [Count; Class::ALL.len()],
     pub events: u64,
     pub timeouts: u64,
+    /// The faults of the lines that lack their other half.
+    pub unpaired: Vec<Fault<'a>>,
 }
 
 type Seen<'a> = (&'a Observation, &'a Line);
 
-pub fn faults(drive: &Drive) -> (Vec<Fault<'_>>, Held) {
+pub fn faults(drive: &Drive) -> (Vec<Fault<'_>>, Held<'_>) {
     let all = drive.observations.iter().rev();
     let all = all.filter_map(|seen| Some((seen, seen.line()?)));
     let (entries, failures): (Vec<_>, Vec<_>) = all.partition(|(_, it)| it.source == Source::Drive);
     let mut held = Held::default();
     for (seen, entry) in &entries {
         held.entries[entry.class() as usize].all += seen.count;
+    }
+    let mut has_unkept = false;
+    for seen in &drive.observations {
+        if let What::Unkept(unkept) = &seen.what {
+            let count = match unkept.source {
+                Source::Drive => &mut held.entries[unkept.class as usize].all,
+                Source::Host => &mut held.failures[unkept.class as usize].all,
+            };
+            *count = count.saturating_add(seen.count);
+            let is_timeout = unkept.source == Source::Host
+                && unkept.like.as_ref().is_some_and(|it| it.timed_out);
+            held.timeouts = held
+                .timeouts
+                .saturating_add(seen.count * u64::from(is_timeout));
+            has_unkept = true;
+        }
     }
     let entries = without_repeats(entries);
     let [entry_lines, failure_lines] =
@@ -49,11 +67,15 @@ pub fn faults(drive: &Drive) -> (Vec<Fault<'_>>, Held) {
         .zip(pairing::pair(&entry_lines, &failure_lines))
     {
         let count = &mut held.failures[failure.class() as usize];
-        count.all += seen.count;
+        count.all = count.all.saturating_add(seen.count);
         held.events += seen.count * u64::from(failure.aen.is_some());
-        held.timeouts += seen.count * u64::from(failure.timed_out);
+        held.timeouts = held
+            .timeouts
+            .saturating_add(seen.count * u64::from(failure.timed_out));
         let Some(at) = partner else {
             count.unpaired += seen.count;
+            held.unpaired
+                .extend(has_unkept.then(|| fault((seen, failure))));
             of_host.push(fault((seen, failure)));
             continue;
         };
@@ -61,14 +83,23 @@ pub fn faults(drive: &Drive) -> (Vec<Fault<'_>>, Held) {
         if !pairing::stands_for(entry_lines[at], failure) {
             of_entries[at] = None;
             of_host.push(fault((seen, failure)));
-        } else if let Some(entry) = of_entries[at].as_mut().filter(|it| !it.when.is_new()) {
-            // It was on the first page, but the host saw it happen.
-            entry.when = seen.when;
+        } else if let Some(entry) = of_entries[at].as_mut() {
+            // It was on the first page, but the host saw it happen. Or it is an older one with the
+            // same command id, which must not take the failure back before an acknowledgement.
+            let is_older = entry
+                .when
+                .time()
+                .is_some_and(|it| Some(it) < seen.when.time());
+            if !entry.when.is_new() || is_older {
+                entry.when = seen.when;
+            }
         }
     }
     for ((seen, entry), is_paired) in entries.iter().zip(is_paired) {
         if seen.when.is_new() && !is_paired {
             held.entries[entry.class() as usize].unpaired += seen.count;
+            held.unpaired
+                .extend(has_unkept.then(|| fault((seen, entry))));
         }
     }
     let faults = of_entries.into_iter().flatten().chain(of_host).collect();
@@ -115,14 +146,17 @@ fn without_repeats(mut entries: Vec<Seen>) -> Vec<Seen> {
 }
 
 fn fault((seen, line): Seen) -> Fault {
-    let kind = match kind_of(line.class()) {
+    Fault::of(kind_of_line(line), seen)
+}
+
+pub fn kind_of_line(line: &Line) -> Kind {
+    match kind_of(line.class()) {
         _ if line.timed_out => Kind::Hang,
         Some(kind) => kind,
         None if line.code() == Some(QUEUE_DELETED) && !line.is_junk => Kind::Rejected,
         None if line.source == Source::Host => kind_of_failure(line),
         None => kind_of_entry(line),
-    };
-    Fault::of(kind, seen)
+    }
 }
 
 /// The kind, if the class settles it.

@@ -8,18 +8,15 @@
 mod faults;
 mod smart;
 
-use crate::model::{
-    Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source, What,
-};
+use crate::model::{Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source};
 use std::cmp::Reverse;
 
 pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> Judgement<'a> {
-    let acks = (drive.observations.iter()).filter(|seen| matches!(seen.what, What::Ack(_)));
     let mut judgement = Judgement {
         findings: Vec::new(),
         harmless: Vec::new(),
         since: scope.since,
-        acknowledged: acks.filter_map(|ack| ack.when.time()).max(),
+        acknowledged: drive.acknowledged(),
         left_out: 0,
     };
     faults.retain(|fault| {

@@ -2,10 +2,12 @@
 
 //! All that is known of one drive, wherever it came from.
 
+use super::identity::Identity;
 use super::line::{Line, Source};
 use super::observation::{Observation, What};
 use super::smart::Smart;
 use super::stats::{State, Stats};
+use jiff::Timestamp;
 use std::fmt::Display;
 
 /// The name under which a message is printed that is about no drive.
@@ -23,6 +25,8 @@ pub struct Drive {
     pub stats: Option<Stats>,
     /// It is or was a drive of this machine, and not one in a file.
     pub is_live: bool,
+    /// It was, and has no controller now.
+    pub is_gone: bool,
     /// What kept something else than the log from being seen.
     pub obstacles: Vec<Obstacle>,
 }
@@ -61,23 +65,27 @@ impl Drive {
             })
     }
 
+    /// The time of the latest acknowledgement.
+    pub fn acknowledged(&self) -> Option<Timestamp> {
+        let acks = (self.observations.iter()).filter(|seen| matches!(seen.what, What::Ack(_)));
+        acks.filter_map(|ack| ack.when.time()).max()
+    }
+
+    /// Whether the store knows it.
+    pub fn is_remembered(&self) -> bool {
+        (self.observations.iter()).any(|seen| matches!(seen.what, What::Arrival(_)))
+    }
+
+    /// What kept the store from being read.
+    pub fn store_obstacle(&self) -> Option<&Obstacle> {
+        let mut obstacles = self.obstacles.iter();
+        obstacles.find(|it| matches!(it.remedy, Remedy::MendTheStore | Remedy::OpenTheStoreAsRoot))
+    }
+
     /// The newest reading of SMART.
     pub fn smart(&self) -> Option<&Smart> {
         self.readings().next_back().map(|(_, smart)| smart)
     }
-}
-
-/// Which drive it is. After the next boot only the model and the serial still say.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Identity {
-    /// What to call it: a controller's name, or a file's.
-    pub name: String,
-    pub serial: Option<String>,
-    pub model: Option<String>,
-    pub firmware: Option<String>,
-    /// The PCI function, or the target of a fabrics controller.
-    pub address: Option<String>,
-    pub slot: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -116,6 +124,8 @@ pub enum Remedy {
     GiveALog,
     GiveItUnchanged,
     ReadTheHelp,
+    MendTheStore,
+    OpenTheStoreAsRoot,
     /// Remove this file, which keeps commands from a drive that went down over them.
     AskAgain(String),
 }

@@ -8,6 +8,7 @@
 mod drive;
 mod fault;
 mod finding;
+mod identity;
 pub mod kernel;
 mod kind;
 mod line;
@@ -16,11 +17,12 @@ pub mod pcie;
 mod smart;
 mod stats;
 
-pub use drive::{Coverage, Drive, Identity, Obstacle, Remedy, NO_DRIVE};
+pub use drive::{Coverage, Drive, Obstacle, Remedy, NO_DRIVE};
 pub use fault::Fault;
 pub use finding::{Age, Basis, Cause, Finding, Judgement, Level, Scope, Sign};
+pub use identity::Identity;
 pub use kind::Kind;
 pub use line::{Blocks, Line, Source};
-pub use observation::{Observation, What, When};
+pub use observation::{Arrival, Observation, Unkept, What, When};
 pub use smart::{SelfTest, Smart};
 pub use stats::{ByClass, State, Stats};

@@ -2,11 +2,14 @@
 
 //! One thing that a source has seen, and when.
 
+use super::identity::Identity;
 use super::kernel::Message;
 use super::line::{Line, Source};
 use super::pcie::Link;
 use super::smart::Smart;
+use errlog::spec::class::Class;
 use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug)]
 pub struct Observation {
@@ -27,6 +30,32 @@ pub enum What {
     Dead,
     /// An operator has accepted all that was known, and left this note.
     Ack(Option<String>),
+    Unkept(Box<Unkept>),
+    /// Entries that the drive numbered, and that were gone before the module could read them.
+    Gap,
+    Arrival(Box<Arrival>),
+    /// The controller of this name has gone, for whatever reason.
+    Departure(String),
+    /// The drive was there in an earlier boot, and should be in this one.
+    Missing,
+}
+
+/// Entries or failures of which only the number is known.
+#[derive(Clone, Debug)]
+pub struct Unkept {
+    pub source: Source,
+    pub class: Class,
+    /// An earlier line that weighs the same, if there is one.
+    pub like: Option<Line>,
+}
+
+/// One of the drive's controllers has been found.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Arrival {
+    #[serde(flatten)]
+    pub identity: Identity,
+    /// The kernel's `boot_id`.
+    pub boot: String,
 }
 
 impl Observation {

@@ -35,10 +35,15 @@ pub fn next_step(drive: &Drive, judgement: &Judgement) -> String {
                 ..
             }
     );
-    if is_old && drive.stats.is_some() {
+    if is_old && drive.is_remembered() {
+        step += &format!(" `nvme-errlog ack {}` accepts these.", drive.identity.name);
+    } else if drive.is_gone && drive.is_remembered() && worst.level >= Level::Warning {
+        let serial = drive.identity.serial.as_deref().unwrap_or_default();
+        step += &format!(" `nvme-errlog ack {serial}` takes it off this list.");
+    } else if is_old && drive.stats.is_some() {
         step += " `check --since` accepts these.";
     }
-    step.extend(locate(drive, judgement));
+    step.extend(locate(drive, judgement).filter(|_| !drive.is_gone));
     step
 }
 
@@ -70,7 +75,8 @@ fn for_faults(kind: Kind, age: Age, count: u128, blocks: u64) -> &'static str {
         }
         Kind::Media => REPLACE_IF_MORE,
         Kind::Device | Kind::Fatal => "Back up the data, and update the firmware or replace the drive.",
-        Kind::Lost | Kind::Dropout | Kind::Hang | Kind::Missing | Kind::Platform => KERNEL_LOG,
+        Kind::Missing => "Unless it was taken out, turn the machine off and on, and reseat the drive.",
+        Kind::Lost | Kind::Dropout | Kind::Hang | Kind::Platform => KERNEL_LOG,
         Kind::Link | Kind::CorrectedLink => "Reseat the drive, and check its slot, riser and cable.",
         Kind::FailedIo => "Look for I/O errors in the kernel log, and back up the data if there are any.",
         Kind::Path => "Check the link, the target and `nvme list-subsys`.",
@@ -101,7 +107,8 @@ fn for_remedy(remedy: &Remedy) -> String {
         Remedy::FindTheDrive => "Look for the drive in `nvme list` and the kernel log.",
         Remedy::NameAnother => "Name another.",
         Remedy::ReadTheKernelLog => KERNEL_LOG,
-        Remedy::RunAsRoot => "Run as root.",
+        Remedy::RunAsRoot | Remedy::OpenTheStoreAsRoot => "Run as root.",
+        Remedy::MendTheStore => "Check the store's disk, and see `journalctl -u nvme-errlog`.",
         Remedy::GiveALog => "Give it the output of `smartctl -a`, or of `nvme error-log`.",
         Remedy::GiveItUnchanged => "Give the tool's output unchanged.",
         Remedy::ReadTheHelp => "See `nvme-errlog check --help`.",

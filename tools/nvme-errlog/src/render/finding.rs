@@ -3,10 +3,16 @@
 //! What a finding says has happened, as a clause.
 
 use super::words::{self, counted};
-use crate::model::{Age, Basis, Coverage, Drive, Fault, Finding, Kind, Line, Sign, Smart};
+use crate::model::{
+    Age, Basis, Coverage, Drive, Fault, Finding, Identity, Kind, Line, Sign, Smart,
+};
 
 pub fn detail(drive: &Drive, finding: &Finding) -> String {
     match &finding.basis {
+        Basis::Faults {
+            kind: Kind::Missing,
+            ..
+        } => missing(&drive.identity),
         &Basis::Faults {
             kind,
             age,
@@ -49,6 +55,16 @@ pub fn detail(drive: &Drive, finding: &Finding) -> String {
         }
         Basis::LogIsMemory => "this is no valid log, but looks like the firmware's memory".into(),
     }
+}
+
+fn missing(drive: &Identity) -> String {
+    let slot = drive.slot.as_ref().map(|slot| format!(" in slot {slot}"));
+    let address = drive
+        .address
+        .as_ref()
+        .map(|address| format!(" at {address}"));
+    let place = slot.or(address).unwrap_or(" there".into());
+    format!("the drive was{place} in an earlier boot, and has not been found in this one")
 }
 
 /// Such as "2 new media errors".

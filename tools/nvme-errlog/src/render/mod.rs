@@ -4,8 +4,10 @@
 
 mod advice;
 mod finding;
+pub mod history;
 pub mod json;
 mod lines;
+pub mod report;
 pub mod table;
 pub mod verdict;
 pub mod words;

@@ -23,9 +23,28 @@ pub fn line(drive: &Drive, judgement: &Judgement) -> String {
     safe(&line).replace('|', "\\x7c")
 }
 
+/// What `ack` says of a drive, given the judgement after it.
+pub fn acknowledged(drive: &Drive, judgement: &Judgement) -> String {
+    let name = &drive.identity.name;
+    if judgement.level() >= Level::Warning {
+        return format!(
+            "{}\n{}",
+            safe(&format!("{name}: acknowledged, but this still stands:")),
+            line(drive, judgement)
+        );
+    }
+    let effect = if drive.is_gone {
+        "It is gone, and no longer listed."
+    } else {
+        "From now on only what is new counts."
+    };
+    safe(&format!("{name}: acknowledged. {effect}"))
+}
+
 /// The sentences under a table. `unlogged` failures have no entry, and `--class` has `hidden` rows.
+/// The table is of `drive`, and the judgement of `whole`.
 pub fn paragraph(
-    drive: &Drive,
+    [drive, whole]: [&Drive; 2],
     judgement: &Judgement,
     unlogged: usize,
     hidden: usize,
@@ -45,12 +64,12 @@ pub fn paragraph(
         let failures = counted(unlogged as u64, "failure", "failures");
         overview += &format!("; the host saw {failures} with no entry");
     }
-    let (level, reason) = (judgement.level().name(), reason(drive, judgement));
+    let (level, reason) = (judgement.level().name(), reason(whole, judgement));
     let mut sentences = vec![
         format!("{}: {overview}.", drive.identity.name),
         format!(
             "Verdict: {level}: {reason}. {}",
-            next_step(drive, judgement)
+            next_step(whole, judgement)
         ),
     ];
     if let Some(harmless) = harmless(&judgement.harmless).filter(|_| judgement.level() != Level::Ok)

@@ -7,8 +7,9 @@
 pub mod drive;
 mod dump;
 pub mod file;
-mod junk;
+pub mod junk;
 pub mod line;
 pub mod live;
 pub mod paste;
+pub mod store;
 pub mod sysfs;

@@ -11,5 +11,6 @@ mod locate;
 mod manual;
 mod metrics;
 mod show;
+mod store;
 mod support;
 mod verdict;

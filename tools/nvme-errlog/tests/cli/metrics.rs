@@ -55,7 +55,9 @@ state{device="nvme0",state="active"} 0
 state{device="nvme0",state="unsupported"} 0
 state{device="nvme0",state="stopped"} 1
 slots{device="nvme0"} 64
-aen_armed{device="nvme0"} 1"#
+aen_armed{device="nvme0"} 1
+verdict{serial="S1",model="Some Drive",cause="media"} 2
+present{serial="S1",model="Some Drive"} 1"#
     );
 }
 

@@ -32,6 +32,11 @@ impl Cursor {
         self.0.extend(new.iter().map(mark));
         Ok(new)
     }
+
+    /// Moves past one line, which is the oldest of its file that it had not passed.
+    pub fn pass(&mut self, line: &Line) {
+        self.0.extend([mark(line)]);
+    }
 }
 
 fn mark(line: &Line) -> (String, String) {

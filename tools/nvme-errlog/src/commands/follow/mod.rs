@@ -4,24 +4,29 @@
 
 mod cursor;
 mod cursor_file;
+mod stop;
 mod target;
 mod uevent;
 mod waiting;
 mod watch;
 
-use crate::cli::Follow;
+pub use cursor::Cursor;
+pub use stop::Stop;
+pub use uevent::Uevents;
+
+use crate::cli::{Devices, Failures, Follow, View};
 use crate::render::table::Column::{self, *};
 use crate::render::{self, warn, Printer};
+use crate::sources::store::Store;
 use crate::sources::sysfs::{self, Controller, Sysfs};
 use anyhow::{Context, Result};
-use cursor_file::{CursorFile, Uninterrupted};
+use cursor_file::CursorFile;
 use rustix::event::{poll, PollFd, PollFlags, Timespec};
 use rustix::io::retry_on_intr;
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind, Write};
 use std::time::Instant;
 use target::Target;
-use uevent::Uevents;
 use waiting::Waiting;
 use watch::Watch;
 
@@ -31,35 +36,59 @@ const COLUMNS: &[Column] = &[
 
 pub fn run(sysfs: &Sysfs, options: &Follow, out: &mut impl Write) -> Result<()> {
     sysfs.require_module()?;
-    let targets = options
-        .devices
-        .names
-        .iter()
-        .map(|name| Target::new(sysfs, name));
-    let mut follower = Follower {
-        sysfs,
-        options,
-        targets: targets.collect::<Result<_>>()?,
-        watches: BTreeMap::new(),
-        refused: BTreeSet::new(),
-        printer: Printer::new(options.view.json, COLUMNS),
-        cursor_file: options
-            .cursor_file
-            .as_deref()
-            .map(CursorFile::open)
-            .transpose()?,
-    };
+    let mut follower = Follower::new(sysfs, options);
+    let targets = (options.devices.names.iter()).map(|name| Target::new(sysfs, name));
+    follower.targets = targets.collect::<Result<_>>()?;
+    if let Some(path) = &options.cursor_file {
+        let file = CursorFile::new(path.clone(), cursor_file::read(path)?, false)?;
+        follower.cursor_file = Some(file);
+        // What has been printed must also be saved.
+        follower.stop = Some(Stop::at(&[libc::SIGTERM])?);
+    }
     follower.begin()?;
-    let uevents = Uevents::subscribe().context("cannot listen for new controllers")?;
+    let stop = follower.stop;
+    follower.follow(out)?;
+    stop.inspect(|stop| stop.pass_on(libc::SIGTERM));
+    Ok(())
+}
 
-    // Controllers may have come between the first look and the subscription.
-    let mut changed = true;
-    loop {
-        if changed {
-            follower.look_again(out)?;
+/// Prints as `--all --json --failures` does, with or without the module, and with a cursor file
+/// beside the store. It ends at `stop`, or if there is none, with what is there now.
+pub fn for_record(
+    sysfs: &Sysfs,
+    store: &Store,
+    stop: Option<Stop>,
+    out: &mut impl Write,
+) -> Result<()> {
+    let options = Follow {
+        devices: Devices { names: Vec::new() },
+        view: View {
+            classes: Vec::new(),
+            json: true,
+        },
+        failures: Failures { failures: true },
+        all: true,
+        cursor_file: None,
+    };
+    let mut follower = Follower::new(sysfs, &options);
+    follower.stop = stop;
+    if let Some(path) = store.beside("-cursor") {
+        match cursor_file::read(&path) {
+            Ok(mut positions) => {
+                // The unit of version 0.2 has left this one.
+                if positions.is_empty() {
+                    positions =
+                        cursor_file::read(&path.with_file_name("cursor")).unwrap_or_default();
+                }
+                follower.cursor_file = Some(CursorFile::new(path, positions, true)?);
+            }
+            Err(error) => warn(format_args!("{error}, so a restart will repeat lines")),
         }
-        follower.print_due(out)?;
-        changed = follower.wait(&uevents)?;
+    }
+    follower.open_new();
+    match stop {
+        Some(_) => follower.follow(out),
+        None => follower.print_due(out),
     }
 }
 
@@ -73,16 +102,45 @@ struct Follower<'a> {
     refused: BTreeSet<Controller>,
     printer: Printer,
     cursor_file: Option<CursorFile>,
+    stop: Option<Stop>,
 }
 
-impl Follower<'_> {
+impl<'a> Follower<'a> {
+    fn new(sysfs: &'a Sysfs, options: &'a Follow) -> Self {
+        Self {
+            sysfs,
+            options,
+            targets: Vec::new(),
+            watches: BTreeMap::new(),
+            refused: BTreeSet::new(),
+            printer: Printer::new(options.view.json, COLUMNS),
+            cursor_file: None,
+            stop: None,
+        }
+    }
+
+    fn follow(mut self, out: &mut impl Write) -> Result<()> {
+        let uevents = Uevents::subscribe().context("cannot listen for new controllers")?;
+        // Controllers may have come between the first look and the subscription.
+        let mut changed = true;
+        while !self.stop.is_some_and(Stop::is_raised) {
+            if changed {
+                self.look_again(out)?;
+            }
+            self.print_due(out)?;
+            changed = self.wait(&uevents)?;
+        }
+        Ok(())
+    }
+
     fn wanted(&self) -> Result<BTreeSet<Controller>> {
-        Ok(match self.targets.is_empty() {
-            true => self.sysfs.controllers()?.into_iter().collect(),
-            false => (self.targets.iter())
-                .flat_map(|target| target.controllers(self.sysfs))
-                .collect(),
-        })
+        if self.targets.is_empty() {
+            return Ok(self.sysfs.controllers()?.into_iter().collect());
+        }
+        let targets = self.targets.iter();
+        Ok(targets
+            .flat_map(|target| target.controllers(self.sysfs))
+            .collect())
     }
 
     /// Watches `controller`: from where an earlier run stopped, or else from its start or its end.
@@ -120,6 +178,11 @@ impl Follower<'_> {
             .values_mut()
             .for_each(|(watch, _)| watch.due = true);
         self.print_due(out)?;
+        self.open_new();
+        Ok(())
+    }
+
+    fn open_new(&mut self) {
         for controller in self.wanted().unwrap_or_default() {
             if self.watches.contains_key(&controller) {
                 continue;
@@ -133,14 +196,13 @@ impl Follower<'_> {
                 Err(_) => {}
             }
         }
-        Ok(())
     }
 
     fn print_due(&mut self, out: &mut impl Write) -> Result<()> {
-        let _whole = self.cursor_file.as_ref().map(|_| Uninterrupted::begin());
         let mut gone = Vec::new();
         for (controller, (watch, waiting)) in &mut self.watches {
             let mut now = Some(Instant::now());
+            let mut printed = (watch.due && self.stop.is_some()).then(|| watch.position.clone());
             let (mut entries, mut failures) = (Vec::new(), Vec::new());
             match watch.due.then(|| watch.read(controller)) {
                 None => {}
@@ -160,8 +222,21 @@ impl Follower<'_> {
             let mut lines = render::merge(&entries, &failures, |a, b| a <= b);
             lines.extend(&overdue);
             lines.retain(|line| self.options.view.selects(line));
-            self.printer.print(out, &watch.label, &lines)?;
-            out.flush()?;
+            let Some((stop, printed)) = self.stop.zip(printed.as_mut()) else {
+                self.printer.print(out, &watch.label, &lines)?;
+                out.flush()?;
+                continue;
+            };
+            // A line at a time, so that no write has to wait for a full pipe.
+            for line in lines {
+                if !stop.wait_to_print()? {
+                    watch.position = printed.clone();
+                    break;
+                }
+                self.printer.print(out, &watch.label, &[line])?;
+                out.flush()?;
+                printed.pass(line);
+            }
         }
         for controller in gone {
             warn(format_args!("{}: its error log has gone", controller.name));
@@ -186,6 +261,11 @@ impl Follower<'_> {
             PollFd::new(uevents, PollFlags::IN),
         ];
         fds.extend(files.map(|file| PollFd::new(file, PollFlags::PRI)));
+        fds.extend(
+            self.stop
+                .iter()
+                .map(|stop| PollFd::new(stop, PollFlags::IN)),
+        );
         let now = Instant::now();
         let deadlines = (self.watches.values())
             .filter_map(|(watch, waiting)| watch.due.then_some(now).or(waiting.deadline()));

@@ -23,6 +23,14 @@ pub struct Position {
     pub lost: u64,
 }
 
+impl Position {
+    pub fn pass(&mut self, line: &Line) {
+        let index = usize::from(line.source == Source::Host);
+        self.cursors[index].pass(line);
+        self.accounted[index] = self.accounted[index].saturating_add(1);
+    }
+}
+
 pub struct Watch {
     /// `error_log`, and then `error_log_failures` if it is there and wanted.
     pub files: Vec<File>,

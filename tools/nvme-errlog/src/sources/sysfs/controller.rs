@@ -10,6 +10,7 @@ use crate::sources::junk;
 use anyhow::{anyhow, Error};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 #[derive(Clone, Eq, Ord, PartialEq, PartialOrd)]
@@ -53,6 +54,11 @@ impl Controller {
             address: self.attribute("address"),
             slot: None,
         }
+    }
+
+    /// The inode of one of its files, or of its folder. No other has that during this boot.
+    pub fn inode(&self, file: &str) -> Option<u64> {
+        Some(fs::metadata(self.dir.join(file)).ok()?.ino())
     }
 
     pub fn open_log(&self) -> io::Result<File> {

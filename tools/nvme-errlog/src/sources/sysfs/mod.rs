@@ -17,6 +17,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// A mounted sysfs, or a copy of one.
+#[derive(Clone)]
 pub struct Sysfs {
     root: PathBuf,
 }
@@ -84,11 +85,16 @@ impl Sysfs {
         addresses
     }
 
-    pub fn require_module(&self) -> Result<()> {
+    pub fn require_sysfs(&self) -> Result<()> {
         if !self.path("class").is_dir() {
             let root = self.root.display();
             bail!("there is no sysfs at {root}; mount it, or say where it is with --sysfs");
         }
+        Ok(())
+    }
+
+    pub fn require_module(&self) -> Result<()> {
+        self.require_sysfs()?;
         let has_files = |controller: &Controller| controller.dir.join("error_log").exists();
         if !self.path("module/nvme_error_log").exists()
             && !self.controllers()?.iter().any(has_files)
