@@ -5,180 +5,94 @@
 rule_files: [alerts.yml]
 
 tests:
-  - name: a fault in the log and in the record is one alert, for an hour
+  - name: critical fires for as long as the verdict stands, through a missed scrape, until the ack
     input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x200
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 0x70 1x129
-      - series: nvme_error_log_failures_total{instance="a",device="nvme0",class="media"}
-        values: 0x70 1x129
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="host"}
-        values: 0+5x200
-    alert_rule_test:
-      - eval_time: 70m
-        alertname: NvmeDriveFault
-      - eval_time: 72m
-        alertname: NvmeDriveFault
-        exp_alerts: &alert1
-          - exp_labels: {instance: a, device: nvme0, serial: S1, model: M, class: media, severity: critical}
-            exp_annotations:
-              summary: nvme0 (serial S1) on a has new media errors
-      - eval_time: 125m
-        alertname: NvmeDriveFault
-        exp_alerts: *alert1
-      - eval_time: 135m
-        alertname: NvmeDriveFault
-
-  - name: an entry alerts with no failure
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x20
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 3x9 4x10
+      - series: nvme_error_log_verdict{instance="a",serial="S1",model="M",cause="none"}
+        values: 0x9 stale _x2991 0x20
+      - series: nvme_error_log_verdict{instance="a",serial="S1",model="M",cause="media"}
+        values: _x10 2x89 stale _x1 2x2899 stale
     alert_rule_test:
       - eval_time: 9m
-        alertname: NvmeDriveFault
-      - eval_time: 11m
-        alertname: NvmeDriveFault
-        exp_alerts: *alert1
-
-  - name: a failure alerts with no entry, also from before the first scrape
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x80
-      - series: nvme_error_log_failures_total{instance="a",device="nvme0",class="device"}
-        values: 1x80
-    alert_rule_test:
-      - eval_time: 1m
-        alertname: NvmeDriveFault
-        exp_alerts: &alert2
-          - exp_labels: {instance: a, device: nvme0, serial: S1, model: M, class: device, severity: critical}
+        alertname: NvmeDriveCritical
+      - eval_time: 10m
+        alertname: NvmeDriveCritical
+        exp_alerts: &media
+          - exp_labels: {instance: a, serial: S1, model: M, cause: media, severity: critical}
             exp_annotations:
-              summary: nvme0 (serial S1) on a has new device errors
-      - eval_time: 65m
-        alertname: NvmeDriveFault
+              summary: "drive S1 on a is critical: media"
+              description: "`nvme-errlog check S1` says what happened, and what to do."
+      - eval_time: 101m
+        alertname: NvmeDriveCritical
+        exp_alerts: *media
+      - eval_time: 48h
+        alertname: NvmeDriveCritical
+        exp_alerts: *media
+      - eval_time: 48h
+        alertname: NvmeDriveWarning
+      - eval_time: 3010m
+        alertname: NvmeDriveCritical
 
-  - name: a missed scrape neither ends an alert nor starts it again
+  - name: a warning gives way to critical
     input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x29 stale 1x59 stale 1x99
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 0x9 1x19 stale 1x59 stale 1x99
-      - series: nvme_error_log_failures_total{instance="a",device="nvme0",class="media"}
-        values: 0x9 1x19 stale 1x59 stale 1x99
-    alert_rule_test:
-      - eval_time: 30m
-        alertname: NvmeDriveFault
-        exp_alerts: *alert1
-      - eval_time: 90m
-        alertname: NvmeDriveFault
-      - eval_time: 91m
-        alertname: NvmeDriveFault
-      - eval_time: 92m
-        alertname: NvmeDriveFault
-      - eval_time: 150m
-        alertname: NvmeDriveFault
-      - eval_time: 151m
-        alertname: NvmeDriveFault
-      - eval_time: 152m
-        alertname: NvmeDriveFault
-
-  - name: a fault during a long outage alerts
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x9 stale _x99 1x9
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 2x9 stale _x99 3x9
-    alert_rule_test:
-      - eval_time: 112m
-        alertname: NvmeDriveFault
-        exp_alerts: *alert1
-
-  - name: old entries do not alert at a boot, even if a scrape comes before the first fetch
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x69 stale _x4 1x30
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 5x69 stale _x4 0 3x29
-      - series: nvme_error_log_fetches_total{instance="a",device="nvme0"}
-        values: 9x69 stale _x4 0 1x29
-      - series: nvme_error_log_fetch_errors_total{instance="a",device="nvme0"}
-        values: 0x69 stale _x4 0x30
-    alert_rule_test:
-      - eval_time: 1m
-        alertname: NvmeDriveFault
-      - eval_time: 76m
-        alertname: NvmeDriveFault
-      - eval_time: 80m
-        alertname: NvmeDriveFault
-
-  - name: nor when two drives swap their names
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x69 stale
-      - series: nvme_error_log_info{instance="a",device="nvme1",serial="S2",model="M"}
-        values: 1x69 stale
-      - series: nvme_error_log_info{instance="a",device="nvme1",serial="S1",model="M"}
-        values: _x70 1x30
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S2",model="M"}
-        values: _x70 1x30
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 0x69 3x30
-      - series: nvme_error_log_entries_total{instance="a",device="nvme1",class="media"}
-        values: 3x69 0x30
-    alert_rule_test:
-      - eval_time: 70m
-        alertname: NvmeDriveFault
-      - eval_time: 72m
-        alertname: NvmeDriveFault
-      - eval_time: 90m
-        alertname: NvmeDriveFault
-
-  - name: nor when a drive gets an earlier name back
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x100 stale _x200 1x30
-      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
-        values: 0x100 stale _x200 2x30
-      - series: nvme_error_log_info{instance="a",device="nvme1",serial="S1",model="M"}
-        values: _x103 1x190 stale
-      - series: nvme_error_log_entries_total{instance="a",device="nvme1",class="media"}
-        values: _x103 0x10 2x179 stale
-    alert_rule_test:
-      - eval_time: 310m
-        alertname: NvmeDriveFault
-
-  - name: a failure after a boot alerts, although the count has fallen
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x150
-      - series: nvme_error_log_failures_total{instance="a",device="nvme0",class="media"}
-        values: 5x129 1x20
-    alert_rule_test:
-      - eval_time: 125m
-        alertname: NvmeDriveFault
-      - eval_time: 131m
-        alertname: NvmeDriveFault
-        exp_alerts: *alert1
-
-  - name: writes that a read-only drive turns down are a warning
-    input_series:
-      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S1",model="M"}
-        values: 1x20
-      - series: nvme_error_log_failures_total{instance="a",device="nvme0",class="host"}
-        values: 0x9 8x10
+      - series: nvme_error_log_verdict{instance="a",serial="S1",model="M",cause="hang"}
+        values: 1x9 2x10
     alert_rule_test:
       - eval_time: 9m
-        alertname: NvmeCommandsFailed
-      - eval_time: 11m
-        alertname: NvmeDriveFault
-      - eval_time: 11m
-        alertname: NvmeCommandsFailed
-        exp_alerts: &alert3
-          - exp_labels: {instance: a, device: nvme0, serial: S1, model: M, class: host, severity: warning}
+        alertname: NvmeDriveWarning
+        exp_alerts:
+          - exp_labels: {instance: a, serial: S1, model: M, cause: hang, severity: warning}
             exp_annotations:
-              summary: nvme0 (serial S1) on a has new failures of class host
+              summary: "drive S1 on a has a warning: hang"
+              description: "`nvme-errlog check S1` says what happened, and what to do."
+      - eval_time: 9m
+        alertname: NvmeDriveCritical
+      - eval_time: 10m
+        alertname: NvmeDriveWarning
+      - eval_time: 10m
+        alertname: NvmeDriveCritical
+        exp_alerts:
+          - exp_labels: {instance: a, serial: S1, model: M, cause: hang, severity: critical}
+            exp_annotations:
+              summary: "drive S1 on a is critical: hang"
+              description: "`nvme-errlog check S1` says what happened, and what to do."
+
+  - name: drives that are gone alert, and a new drive under an old name does not
+    input_series:
+      - series: nvme_error_log_info{instance="a",device="nvme0",serial="S3",model="M"}
+        values: 1x20
+      - series: nvme_error_log_verdict{instance="a",serial="S1",model="M",cause="lost"}
+        values: 2x20
+      - series: nvme_error_log_verdict{instance="a",serial="S2",model="M",cause="missing"}
+        values: 1x20
+      - series: nvme_error_log_verdict{instance="a",serial="S3",model="M",cause="none"}
+        values: 0x20
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: NvmeDriveCritical
+        exp_alerts:
+          - exp_labels: {instance: a, serial: S1, model: M, cause: lost, severity: critical}
+            exp_annotations:
+              summary: "drive S1 on a is critical: lost"
+              description: "`nvme-errlog check S1` says what happened, and what to do."
+      - eval_time: 15m
+        alertname: NvmeDriveWarning
+        exp_alerts:
+          - exp_labels: {instance: a, serial: S2, model: M, cause: missing, severity: warning}
+            exp_annotations:
+              summary: "drive S2 on a has a warning: missing"
+              description: "`nvme-errlog check S2` says what happened, and what to do."
+
+  - name: neither a counter nor the verdict unknown is a fault
+    input_series:
+      - series: nvme_error_log_entries_total{instance="a",device="nvme0",class="media"}
+        values: 0+1x20
+      - series: nvme_error_log_verdict{instance="a",serial="S1",model="M",cause="unreadable"}
+        values: 3x20
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: NvmeDriveCritical
+      - eval_time: 15m
+        alertname: NvmeDriveWarning
 
   - name: a loss alerts, and the counter's restart at a reboot does not
     input_series:

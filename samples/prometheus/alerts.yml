@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # Every alert looks at a range of time, so a missed scrape neither ends it nor
-# starts it again. An alert on a counter lasts for an hour.
+# starts it again.
 
 groups:
   - name: nvme_error_log
@@ -12,19 +12,6 @@ groups:
           or on (job, instance, device)
           group by (job, instance, device) (nvme_error_log_entries_total or nvme_error_log_state)
 
-      # It starts with the first fetch that succeeds, so old entries are no rise.
-      - record: nvme_error_log:entries
-        expr: >
-          (nvme_error_log_entries_total{class=~"media|device"}
-           unless on (job, instance, device)
-           nvme_error_log_fetches_total == nvme_error_log_fetch_errors_total)
-          * on (job, instance, device) group_left (serial, model) nvme_error_log:drive
-
-      - record: nvme_error_log:failures
-        expr: >
-          nvme_error_log_failures_total
-          * on (job, instance, device) group_left (serial, model) nvme_error_log:drive
-
       - record: nvme_error_log:lost
         expr: >
           nvme_error_log_lost_total
@@ -35,37 +22,24 @@ groups:
           nvme_error_log_state{state=~"active|stopped"}
           * on (job, instance, device) group_left (serial, model) nvme_error_log:drive
 
-      # Failures and losses count from attach, so their first sample is news too.
-      # increase() sees neither that, nor a rise across a gap of an hour.
-      - record: nvme_error_log:new_failures
-        expr: >
-          increase(nvme_error_log:failures[1h]) > 0
-          or last_over_time(nvme_error_log:failures[1h]) > 0
-          unless last_over_time(nvme_error_log:failures[1h])
-            <= last_over_time(nvme_error_log:failures[1d] offset 1h)
-
-      # increase() would take the old entries after a boot for new ones.
-      # The drive may have had them under another name in between.
-      - alert: NvmeDriveFault
-        expr: >
-          nvme_error_log:new_failures{class=~"media|device"}
-          or last_over_time(nvme_error_log:entries[1h]) > min_over_time(nvme_error_log:entries[1h])
-          or last_over_time(nvme_error_log:entries[1h])
-            > last_over_time(nvme_error_log:entries[1d] offset 1h)
-            > on (job, instance, serial, class) group_left ()
-            max by (job, instance, serial, class) (last_over_time(nvme_error_log:entries[1d] offset 1h))
+      - alert: NvmeDriveCritical
+        expr: last_over_time(nvme_error_log_verdict[5m]) == 2
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.device }} (serial {{ $labels.serial }}) on {{ $labels.instance }} has new {{ $labels.class }} errors"
+          summary: "drive {{ $labels.serial }} on {{ $labels.instance }} is critical: {{ $labels.cause }}"
+          description: "`nvme-errlog check {{ $labels.serial }}` says what happened, and what to do."
 
-      - alert: NvmeCommandsFailed
-        expr: nvme_error_log:new_failures{class!~"media|device"}
+      - alert: NvmeDriveWarning
+        expr: last_over_time(nvme_error_log_verdict[5m]) == 1
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.device }} (serial {{ $labels.serial }}) on {{ $labels.instance }} has new failures of class {{ $labels.class }}"
+          summary: "drive {{ $labels.serial }} on {{ $labels.instance }} has a warning: {{ $labels.cause }}"
+          description: "`nvme-errlog check {{ $labels.serial }}` says what happened, and what to do."
 
+      # Losses count from attach, so their first sample is news too.
+      # increase() sees neither that, nor a rise across a gap of an hour.
       - alert: NvmeErrorLogEntriesLost
         expr: >
           increase(nvme_error_log:lost[1h]) > 0
