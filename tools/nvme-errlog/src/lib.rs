@@ -58,7 +58,11 @@ fn run(cli: Cli, out: &mut impl Write) -> Result<ExitCode> {
         } => sources::drive::serve(&sysfs, &controller, patience, log, out),
         Command::Show(options) => show::run(&sysfs, &store, &options, out),
         Command::Follow(options) => follow::run(&sysfs, &options, out),
-        Command::Decode { file, view } => decode::run(&file, &view, out),
+        Command::Decode {
+            file,
+            view,
+            failures,
+        } => decode::run(&file, &view, failures, out),
         Command::Locate(options) => locate::run(&sysfs, &options, out),
         Command::Record(options) => record::run(&sysfs, &store, &options, out),
         Command::History(options) => history::run(&sysfs, &store, &options, out),

@@ -41,11 +41,14 @@ pub enum Command {
     Follow(Follow),
     /// Decode a saved or pasted log, on any machine
     Decode {
-        /// Output of smartctl, nvme-cli or the module, in any form; - is standard input
+        /// Output of smartctl, nvme-cli, dmesg or the module, in any form; - is standard input
         #[arg(value_hint = ValueHint::FilePath)]
         file: PathBuf,
         #[command(flatten)]
         view: View,
+        /// Add the kernel's own messages to the JSON; a table always has them
+        #[arg(long)]
+        failures: bool,
     },
     /// Say which file a block belongs to
     Locate(Locate),
@@ -199,7 +202,7 @@ pub struct Locate {
 
 #[derive(Args)]
 pub struct Failures {
-    /// Add the host's own record to the JSON; a table always has what no entry stands for
+    /// Add the host's own record and the kernel's messages to the JSON; a table always has what no entry stands for
     #[arg(long)]
     pub failures: bool,
 }
@@ -236,7 +239,12 @@ pub struct View {
 
 impl View {
     pub fn selects(&self, line: &Line) -> bool {
-        self.classes.is_empty() || self.classes.contains(&line.class())
+        self.selects_class(Some(line.class()))
+    }
+
+    /// Most of the kernel's messages have no class.
+    pub fn selects_class(&self, class: Option<Class>) -> bool {
+        self.classes.is_empty() || class.is_some_and(|class| self.classes.contains(&class))
     }
 }
 

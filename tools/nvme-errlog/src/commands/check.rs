@@ -38,7 +38,7 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Check, out: &mut impl Write) 
 fn in_file(path: &Path) -> Vec<Drive> {
     match file::read(path) {
         Ok(file) => {
-            file.caution.iter().chain(&file.problems).for_each(warn);
+            file.cautions.iter().chain(&file.problems).for_each(warn);
             file.into_drives()
         }
         Err(error) => vec![Drive::unseen(NO_DRIVE, error, Remedy::GiveALog)],

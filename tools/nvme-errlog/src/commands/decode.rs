@@ -5,9 +5,9 @@
 use super::{listing, show};
 use crate::cli::View;
 use crate::escape::{safe, safe_json};
-use crate::model::{Coverage, Line, Scope, Source};
+use crate::model::{Coverage, Identity, Line, Scope, Source};
 use crate::render::table::Column::{self, *};
-use crate::render::{self, json, warn};
+use crate::render::{self, json, timeline, warn};
 use crate::sources::file;
 use crate::sources::paste::{Section, HOW_TO_SAVE};
 use anyhow::{bail, Result};
@@ -20,9 +20,9 @@ const COLUMNS: &[Column] = &[
     Entry, Repeats, Class, Status, Command, Queue, Namespace, Place,
 ];
 
-pub fn run(path: &Path, view: &View, out: &mut impl Write) -> Result<()> {
+pub fn run(path: &Path, view: &View, has_messages: bool, out: &mut impl Write) -> Result<()> {
     let file = file::read(path)?;
-    file.caution.iter().for_each(warn);
+    file.cautions.iter().for_each(warn);
     let is_unread = |section: &Section| matches!(section.log, Coverage::Unread(_));
     let has_log = !file.sections.iter().all(is_unread);
     let mut problems = file.problems.clone();
@@ -42,6 +42,27 @@ pub fn run(path: &Path, view: &View, out: &mut impl Write) -> Result<()> {
     if view.json {
         for section in &file.sections {
             print_json(section, view, file.sections.len() > 1, out)?;
+            let messages = listing::messages(&section.messages, view, Scope::default());
+            if has_messages {
+                let name = section
+                    .device
+                    .as_ref()
+                    .unwrap_or(&section.identity.name)
+                    .clone();
+                timeline::json(
+                    out,
+                    &Identity {
+                        name,
+                        ..section.identity.clone()
+                    },
+                    &messages,
+                )?;
+            } else if !messages.is_empty() && section.has_only_messages() {
+                let name = &section.identity.name;
+                warn(format_args!(
+                    "{name}: has only the kernel's messages, which --failures prints"
+                ));
+            }
         }
     } else if has_log {
         let drives = file.into_drives();

@@ -3,7 +3,9 @@
 //! From what the sources have seen of a drive to its faults, each counted once.
 
 mod counters;
+mod kernel;
 mod lines;
+mod link;
 pub mod pairing;
 mod unkept;
 
@@ -18,5 +20,7 @@ pub fn faults(drive: &Drive) -> Vec<Fault<'_>> {
     if let Some(stats) = &drive.stats {
         faults.extend(counters::evicted(stats, &held, &faults));
     }
+    kernel::add(drive, &mut faults);
+    faults.extend(link::faults(drive, &faults));
     faults
 }

@@ -16,7 +16,9 @@ const CORRECTED: u64 = 100;
 pub fn findings(faults: Vec<Fault<'_>>, now: Option<Timestamp>) -> Vec<Finding<'_>> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for fault in faults {
-        let age = if fault.when.is_new() {
+        // PCIe's counters start at boot, and add up with the errors that the kernel has printed.
+        let is_counted = matches!(fault.kind, Kind::Link | Kind::CorrectedLink);
+        let age = if fault.when.is_new() || is_counted {
             Age::New
         } else {
             Age::Unknown
@@ -82,7 +84,7 @@ fn weigh(
         Kind::Hang => (Cause::Hang, if_often()),
         Kind::Missing => (Cause::Missing, Warning),
         Kind::CorrectedLink if in_a_day(|it| it.count) < CORRECTED => (Cause::Link, Ok),
-        Kind::Link | Kind::CorrectedLink => (Cause::Link, Warning),
+        Kind::Link | Kind::Narrowed | Kind::CorrectedLink => (Cause::Link, Warning),
         Kind::Platform => (Cause::Platform, Warning),
         Kind::FailedIo => (Cause::Io, Warning),
         Kind::Path => (Cause::Fabric, Warning),

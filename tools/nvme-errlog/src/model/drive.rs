@@ -3,6 +3,7 @@
 //! All that is known of one drive, wherever it came from.
 
 use super::identity::Identity;
+use super::kernel::Message;
 use super::line::{Line, Source};
 use super::observation::{Observation, What};
 use super::smart::Smart;
@@ -29,6 +30,8 @@ pub struct Drive {
     pub is_gone: bool,
     /// What kept something else than the log from being seen.
     pub obstacles: Vec<Obstacle>,
+    /// `/dev/kmsg` could not be read.
+    pub lacks_kernel_log: bool,
 }
 
 impl Drive {
@@ -42,6 +45,21 @@ impl Drive {
             obstacles: vec![Obstacle::new(why, remedy)],
             ..Self::default()
         }
+    }
+
+    /// For a drive of which only the kernel's messages tell.
+    pub fn of_messages(identity: Identity, observations: Vec<Observation>) -> Self {
+        Self {
+            identity,
+            observations,
+            log: Coverage::Absent,
+            ..Self::default()
+        }
+    }
+
+    /// The kernel's messages, each with its observation, oldest first.
+    pub fn messages(&self) -> impl DoubleEndedIterator<Item = (&Observation, &Message)> + Clone {
+        (self.observations.iter()).filter_map(|seen| Some((seen, seen.message()?)))
     }
 
     pub fn is_log_unread(&self) -> bool {
@@ -97,6 +115,8 @@ pub enum Coverage {
     Part { missing: Option<u64> },
     /// The log was not read. The reason is a clause, such as "smartctl could not read it".
     Unread(String),
+    /// The drive is known from the kernel's messages, which need no log beside them.
+    Absent,
 }
 
 /// Something that could not be read.
@@ -123,6 +143,7 @@ pub enum Remedy {
     RunAsRoot,
     GiveALog,
     GiveItUnchanged,
+    SplitIt,
     ReadTheHelp,
     MendTheStore,
     OpenTheStoreAsRoot,

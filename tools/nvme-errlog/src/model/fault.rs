@@ -2,6 +2,7 @@
 
 //! Something that has gone wrong, counted once however many sources tell of it.
 
+use super::kernel::Message;
 use super::kind::Kind;
 use super::line::{Blocks, Line};
 use super::observation::{Observation, When};
@@ -37,6 +38,10 @@ impl<'a> Fault<'a> {
             blocks: None,
             evidence: None,
         }
+    }
+
+    pub fn message(&self) -> Option<&'a Message> {
+        self.evidence?.message()
     }
 
     pub fn line(&self) -> Option<&'a Line> {

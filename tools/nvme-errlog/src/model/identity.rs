@@ -27,6 +27,14 @@ impl Identity {
         name == serial || (name.contains("nvme-") && name.ends_with(&by_id))
     }
 
+    /// For a drive that is gone: also by its last controller, a namespace of that, or its address.
+    pub fn is_or_was_called(&self, name: &str) -> bool {
+        let rest = name.trim_start_matches("/dev/").strip_prefix(&self.name);
+        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('n'))
+            || self.address.as_deref() == Some(name)
+            || self.is_called(name)
+    }
+
     pub fn is_same_drive(&self, other: &Self) -> bool {
         self.serial.is_some() && (&self.serial, &self.model) == (&other.serial, &other.model)
     }

@@ -7,7 +7,11 @@
 use super::kind::Kind;
 use super::line::Blocks;
 use super::pcie::Address;
+use errlog::spec::{class::Class, opcode::Context, status::Status};
 use serde::{Deserialize, Serialize};
+
+/// The bits of a command's id that are its tag.
+pub const TAG: u16 = 0xfff;
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 pub struct Message {
@@ -170,6 +174,35 @@ pub enum BlockError {
 }
 
 impl Message {
+    /// Whether it tells of more than a drive's orderly coming and going.
+    pub fn is_news(&self) -> bool {
+        let is_failure = matches!(self.event, Event::BlockError { .. } | Event::Unknown);
+        self.weight.is_some() || is_failure
+    }
+
+    /// The name and the class of a failed command's status.
+    pub fn status(&self) -> Option<(&'static str, Class)> {
+        let Event::Failed { opcode, status, .. } = self.event else {
+            return None;
+        };
+        Some(Status(status).describe(Context {
+            sqid: matches!(self.subject, Subject::Disk { .. }).into(),
+            csi: None,
+            opcode: Some(opcode),
+            fctype: None,
+        }))
+    }
+
+    /// The class that an entry would have for the same fault.
+    pub fn class(&self) -> Option<Class> {
+        match self.weight?.kind {
+            Kind::Media => Some(Class::Media),
+            Kind::Device | Kind::Fatal => Some(Class::Device),
+            Kind::Path => Some(Class::Path),
+            _ => self.status().map(|(_, class)| class),
+        }
+    }
+
     /// A short name for its kind, which stays the same from release to release.
     pub fn name(&self) -> &'static str {
         match self.event {

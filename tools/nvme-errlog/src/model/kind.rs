@@ -20,8 +20,10 @@ pub enum Kind {
     Hang,
     /// A remembered drive is not there in this boot.
     Missing,
-    /// An uncorrected PCIe error, or fewer lanes than before.
+    /// An uncorrected PCIe error.
     Link,
+    /// The link has fewer lanes than before.
+    Narrowed,
     /// A PCIe error that the link has corrected.
     CorrectedLink,
     /// A lost interrupt, or a DMA that the IOMMU blocked.

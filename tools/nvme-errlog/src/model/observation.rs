@@ -71,6 +71,13 @@ impl Observation {
         }
     }
 
+    pub fn message_mut(&mut self) -> Option<&mut Message> {
+        match &mut self.what {
+            What::Kernel(message) => Some(message),
+            _ => None,
+        }
+    }
+
     pub fn message(&self) -> Option<&Message> {
         match &self.what {
             What::Kernel(message) => Some(message),
@@ -123,6 +130,14 @@ impl When {
         match self {
             Self::At(time) => Some(time),
             _ => None,
+        }
+    }
+
+    /// When it happened by whatever clock is known, for measuring the time between two of a log.
+    pub fn clock(self) -> Option<SignedDuration> {
+        match self {
+            Self::Undated(uptime) => uptime,
+            when => when.time().map(Timestamp::as_duration),
         }
     }
 

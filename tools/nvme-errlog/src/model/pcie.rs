@@ -47,4 +47,6 @@ pub struct Link {
     pub uncorrected: u64,
     /// The start of this boot, before which the counts were 0.
     pub since: Timestamp,
+    /// The ports' counts include errors of a drive that was there earlier in this boot.
+    pub is_inherited: bool,
 }

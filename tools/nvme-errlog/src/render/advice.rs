@@ -2,7 +2,7 @@
 
 //! What to do next, in whole sentences.
 
-use super::words;
+use super::{kernel, words};
 use crate::model::{
     Age, Basis, Coverage, Drive, Fault, Finding, Judgement, Kind, Level, Line, Remedy, Sign, State,
 };
@@ -55,7 +55,10 @@ fn for_finding(drive: &Drive, finding: &Finding) -> String {
         }
         Basis::Faults {
             kind, age, blocks, ..
-        } => for_faults(kind, age, finding.count, blocks),
+        } => match kernel::advice(drive, kind, finding.faults()) {
+            Some(advice) => return advice,
+            None => for_faults(kind, age, finding.count, blocks),
+        },
         Basis::Smart(sign) => for_sign(sign),
         Basis::Obstacle(obstacle) => return for_remedy(&obstacle.remedy),
         Basis::LogUnread if is_stopped => return words::how_to_resume(&drive.identity.name),
@@ -77,7 +80,7 @@ fn for_faults(kind: Kind, age: Age, count: u128, blocks: u64) -> &'static str {
         Kind::Device | Kind::Fatal => "Back up the data, and update the firmware or replace the drive.",
         Kind::Missing => "Unless it was taken out, turn the machine off and on, and reseat the drive.",
         Kind::Lost | Kind::Dropout | Kind::Hang | Kind::Platform => KERNEL_LOG,
-        Kind::Link | Kind::CorrectedLink => "Reseat the drive, and check its slot, riser and cable.",
+        Kind::Link | Kind::Narrowed | Kind::CorrectedLink => "Reseat the drive, and check its slot, riser and cable.",
         Kind::FailedIo => "Look for I/O errors in the kernel log, and back up the data if there are any.",
         Kind::Path => "Check the link, the target and `nvme list-subsys`.",
         Kind::Vendor => "Ask the vendor what the status means.",
@@ -111,6 +114,7 @@ fn for_remedy(remedy: &Remedy) -> String {
         Remedy::MendTheStore => "Check the store's disk, and see `journalctl -u nvme-errlog`.",
         Remedy::GiveALog => "Give it the output of `smartctl -a`, or of `nvme error-log`.",
         Remedy::GiveItUnchanged => "Give the tool's output unchanged.",
+        Remedy::SplitIt => "Split it.",
         Remedy::ReadTheHelp => "See `nvme-errlog check --help`.",
         Remedy::AskAgain(file) => {
             return format!(
@@ -127,7 +131,9 @@ fn when_ok(drive: &Drive, judgement: &Judgement) -> &'static str {
         .stats
         .as_ref()
         .filter(|_| judgement.is_of_whole_life());
-    let is_partial = drive.log != Coverage::Whole || stats.is_some_and(|it| it.lost > 0);
+    let is_partial = drive.log != Coverage::Whole
+        || stats.is_some_and(|it| it.lost > 0)
+        || !kernel::remarks(drive).is_empty();
     if stats.is_some_and(|it| it.resets > Some(0)) && judgement.findings.is_empty() {
         return "If nobody asked for a reset, look for its cause in the kernel log.";
     }

@@ -2,6 +2,7 @@
 
 //! What a finding says has happened, as a clause.
 
+use super::kernel;
 use super::words::{self, counted};
 use crate::model::{
     Age, Basis, Coverage, Drive, Fault, Finding, Identity, Kind, Line, Sign, Smart,
@@ -20,13 +21,16 @@ pub fn detail(drive: &Drive, finding: &Finding) -> String {
             blocks,
             ref faults,
         } => {
-            let mut text = amount(finding.count, kind, age);
+            let story = kernel::detail(drive, kind, faults);
+            let mut text = story
+                .clone()
+                .unwrap_or_else(|| amount(finding.count, kind, age));
             if kind == Kind::Media && finding.count > 1 {
                 text += &spread(blocks, faults);
             }
             if let Some(example) = faults
                 .first()
-                .filter(|_| kind != Kind::Junk)
+                .filter(|_| kind != Kind::Junk && story.is_none())
                 .and_then(example)
             {
                 let such_as = if finding.count > 1 { "such as " } else { "" };
@@ -87,7 +91,7 @@ pub fn nouns(kind: Kind) -> (&'static str, &'static str) {
         Kind::Dropout => ("drop off the bus", "drops off the bus"),
         Kind::Hang => ("timeout", "timeouts"),
         Kind::Missing => ("absence", "absences"),
-        Kind::Link => ("PCIe error", "PCIe errors"),
+        Kind::Link | Kind::Narrowed => ("PCIe error", "PCIe errors"),
         Kind::CorrectedLink => ("corrected PCIe error", "corrected PCIe errors"),
         Kind::Platform => ("platform error", "platform errors"),
         Kind::FailedIo => ("failed I/O command", "failed I/O commands"),
@@ -118,10 +122,10 @@ fn spread(blocks: u64, faults: &[Fault]) -> String {
 }
 
 fn example(fault: &Fault) -> Option<String> {
-    let line = fault.line()?;
-    let mut text = match line.unshifted_status() {
-        Some((_, name)) => format!("what is probably {name}, stored unshifted,"),
-        None => words::status(line)?,
+    let mut text = match (fault.line(), fault.line().and_then(Line::unshifted_status)) {
+        (_, Some((_, name))) => format!("what is probably {name}, stored unshifted,"),
+        (Some(line), _) => words::status(line)?,
+        (None, _) => kernel::example(fault.message()?)?,
     };
     let Some(blocks) = fault.blocks else {
         return Some(text.trim_end_matches(',').into());

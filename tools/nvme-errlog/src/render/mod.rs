@@ -6,9 +6,11 @@ mod advice;
 mod finding;
 pub mod history;
 pub mod json;
+mod kernel;
 mod lines;
 pub mod report;
 pub mod table;
+pub mod timeline;
 pub mod verdict;
 pub mod words;
 

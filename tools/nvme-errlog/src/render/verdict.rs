@@ -4,6 +4,7 @@
 
 use super::advice::next_step;
 use super::finding::{detail, nouns};
+use super::kernel;
 use super::words::{self, counted, entries, sentence, utc};
 use crate::escape::safe;
 use crate::model::{Cause, Coverage, Drive, Fault, Judgement, Kind, Level, Smart, Source, Stats};
@@ -53,6 +54,7 @@ pub fn paragraph(
     let ever = drive.stats.iter().flat_map(|stats| stats.by_class);
     let total = (drive.lines(Source::Drive).count() as u64).max(ever.fold(0, u64::saturating_add));
     let mut overview = match total {
+        0 if drive.log == Coverage::Absent => "the drive's own log was not seen".into(),
         0 if drive.is_log_unread() => "no entries were read".into(),
         0 if drive.log == Coverage::Whole => {
             "no entries; an empty log is no proof of health".into()
@@ -101,6 +103,9 @@ pub fn reason(drive: &Drive, judgement: &Judgement) -> String {
     {
         clauses.push(smart(drive.smart(), judgement).into());
     }
+    if judgement.level() == Level::Ok {
+        clauses.extend(kernel::remarks(drive));
+    }
     clauses.extend(left_out(judgement));
     if let Some(stats) = drive
         .stats
@@ -132,6 +137,7 @@ fn no_errors(drive: &Drive, judgement: &Judgement) -> String {
             let earlier = counted(lifetime, "earlier entry", "earlier entries");
             format!("the error log is empty, as the drive has not kept its {earlier}")
         }
+        _ if drive.log == Coverage::Absent => "the kernel's messages show no fault".into(),
         _ => "no entries".into(),
     }
 }

@@ -3,7 +3,7 @@
 //! Small pieces of English that many sentences share.
 
 use crate::model::{Line, State};
-use jiff::Timestamp;
+use jiff::{tz::TimeZone, Timestamp};
 
 pub fn counted(count: impl Into<u128>, one: &str, many: &str) -> String {
     let count = count.into();
@@ -23,6 +23,13 @@ pub fn sentence(clause: &str) -> String {
 
 pub fn utc(time: Timestamp) -> String {
     time.strftime("%F %T UTC").to_string()
+}
+
+/// In this machine's zone, as dmesg and the journal give their times.
+pub fn local(time: Timestamp) -> String {
+    time.to_zoned(TimeZone::system())
+        .strftime("%F %T %Z")
+        .to_string()
 }
 
 /// A gap in the drive's count need not mean that anything was overwritten: some drives skip.

@@ -2,17 +2,27 @@
 
 //! Getting the bytes of a saved log, and no more of anything else than shows that it is none.
 
+use super::kernel;
 use super::paste::{self, HOW_TO_SAVE, MOST_PAGE_BYTES, MOST_TEXT_BYTES};
 use anyhow::{bail, Result};
 use rustix::io::Errno;
 use std::fs::{self, File};
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, Chain, Cursor, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
-/// The bytes in `file`, or on standard input if there is no file.
-pub fn read(file: Option<&Path>) -> Result<Vec<u8>> {
+pub enum Dump {
+    Bytes(Vec<u8>),
+    /// A long system log, which is not to be held in memory.
+    Log {
+        input: Chain<Cursor<Vec<u8>>, File>,
+        is_coloured: bool,
+    },
+}
+
+/// What is in `file`, or on standard input if there is no file.
+pub fn read(file: Option<&Path>) -> Result<Dump> {
     let file = open(file)?;
     // A pipe has no size, and a file of sysfs a false one that is small.
     let size = file.metadata()?.len();
@@ -29,9 +39,14 @@ pub fn read(file: Option<&Path>) -> Result<Vec<u8>> {
         if got < wanted {
             break;
         }
+        if limit == MOST_PAGE_BYTES && kernel::is_log(&bytes) {
+            let is_coloured = bytes.contains(&0x1b);
+            let input = Cursor::new(bytes).chain(file);
+            return Ok(Dump::Log { input, is_coloured });
+        }
         paste::check_size(&bytes, size.max(bytes.len() as u64))?;
     }
-    Ok(bytes)
+    Ok(Dump::Bytes(bytes))
 }
 
 fn open(file: Option<&Path>) -> Result<File> {

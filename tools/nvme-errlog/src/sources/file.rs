@@ -2,8 +2,8 @@
 
 //! The drives in a file, or on standard input.
 
-use super::dump;
-use super::paste::{self, Reading, Section};
+use super::mixed;
+use super::paste::{Reading, Section};
 use crate::escape::safe;
 use crate::model::{Coverage, Drive};
 use anyhow::{Context, Result};
@@ -16,25 +16,24 @@ pub struct File {
     pub sections: Vec<Section>,
     /// What could not be read, or is in doubt.
     pub problems: Vec<String>,
-    /// A doubt about the whole.
-    pub caution: Option<String>,
+    /// Doubts about the whole.
+    pub cautions: Vec<String>,
 }
 
 /// `-` is standard input.
 pub fn read(path: &Path) -> Result<File> {
     let path = Some(path).filter(|&path| path != Path::new("-"));
     let name = safe(&path.map_or("standard input".into(), Path::to_string_lossy));
-    let reading = dump::read(path).and_then(paste::read);
     let Reading {
         mut sections,
         problems,
-        caution,
-    } = reading.context(name.clone())?;
+        cautions,
+    } = mixed::read(path).context(name.clone())?;
     name_sections(&name, &mut sections);
     let named = |text: &str| safe(&format!("{name}: {text}"));
     Ok(File {
         problems: problems.iter().map(|problem| named(problem)).collect(),
-        caution: caution.map(named),
+        cautions: cautions.iter().map(|caution| named(caution)).collect(),
         sections,
         name,
     })
@@ -42,10 +41,14 @@ pub fn read(path: &Path) -> Result<File> {
 
 /// Gives each section a name of its own.
 fn name_sections(file: &str, sections: &mut [Section]) {
+    // Nothing else in its verdict would say which controller the kernel's messages are about.
     if let [only] = sections {
-        only.identity.name = file.into();
-        return;
+        if !only.has_only_messages() {
+            only.identity.name = file.into();
+            return;
+        }
     }
+    let has_hosts = sections.len() > 1;
     let mut taken = HashSet::new();
     for (section, number) in sections.iter_mut().zip(1..) {
         let serial = section.identity.serial.clone();
@@ -54,7 +57,11 @@ fn name_sections(file: &str, sections: &mut [Section]) {
             Some(device) => format!("{device}, drive {number}"),
             None => format!("drive {number}"),
         };
-        let host = section.host.as_ref().map(|host| format!("{host}: "));
+        let host = section
+            .host
+            .as_ref()
+            .filter(|_| has_hosts)
+            .map(|host| format!("{host}: "));
         section.identity.name = safe(&format!("{file} ({}{device})", host.unwrap_or_default()));
         section.device = Some(device);
     }
@@ -64,6 +71,7 @@ impl File {
     /// The module's lines with one model and serial are one drive's, whatever their controller
     /// was called at the time.
     pub fn into_drives(self) -> Vec<Drive> {
+        let is_named = self.sections.iter().any(Section::has_only_messages);
         let (mut drives, mut places) = (Vec::<Drive>::new(), HashMap::new());
         for section in self.sections {
             let identity = &section.identity;
@@ -85,7 +93,7 @@ impl File {
                 drive.log = Coverage::Part { missing: None };
             }
         }
-        if let [only] = &mut drives[..] {
+        if let ([only], false) = (&mut drives[..], is_named) {
             only.identity.name = self.name;
         }
         drives

@@ -4,7 +4,7 @@
 
 use super::drive::{Answers, Log, Probe};
 use super::sysfs::{device, Controller, Sysfs};
-use super::{junk, line};
+use super::{boot, junk, line};
 use crate::model::{Coverage, Drive, Observation, Obstacle, Remedy, State, What, When, NO_DRIVE};
 use jiff::Timestamp;
 use std::collections::BTreeSet;
@@ -32,6 +32,7 @@ pub fn gather(sysfs: &Sysfs, devices: &[PathBuf], timeout: Option<Duration>) -> 
         }
     }
     drives.extend(unseen);
+    boot::complete(sysfs, devices, &mut drives);
     drives
 }
 

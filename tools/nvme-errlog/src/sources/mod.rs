@@ -4,12 +4,18 @@
 //!
 //! [`live::gather`] gives the drives of this machine, and [`file::read`] those in a file.
 
+mod boot;
+mod clock;
 pub mod drive;
 mod dump;
 pub mod file;
 pub mod junk;
+pub mod kernel;
 pub mod line;
 pub mod live;
+mod mixed;
 pub mod paste;
+pub mod pcie;
 pub mod store;
+mod stream;
 pub mod sysfs;

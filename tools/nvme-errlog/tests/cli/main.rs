@@ -7,6 +7,7 @@ mod decode;
 mod devices;
 mod forms;
 mod judge;
+mod kernel;
 mod locate;
 mod manual;
 mod metrics;

@@ -7,6 +7,7 @@
 
 use nvme_errlog::model::Scope;
 use nvme_errlog::render::{self, verdict};
+use nvme_errlog::sources::kernel::Log;
 use nvme_errlog::sources::paste::{self, Reading};
 use nvme_errlog::{correlate, judge::judge};
 
@@ -50,6 +51,9 @@ const PIECES: [&str; 32] = [
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = paste::read(bytes.to_vec());
+    let mut log = Log::default();
+    log.read(bytes, |_| {});
+    log.finish();
 
     let mut text = String::from("Some words, so that it is text.\n");
     for &byte in bytes.iter().filter(|&&byte| byte != 0) {

@@ -9,6 +9,8 @@ const REACH: usize = 256;
 #[derive(Clone, Copy)]
 pub struct Cursor<'a> {
     rest: &'a str,
+    /// The rest of the text from the start of this line.
+    from_line: &'a str,
     /// The number of the line, from 1.
     pub line: usize,
     /// How many line ends lie between the last word and this one.
@@ -20,6 +22,7 @@ impl<'a> Cursor<'a> {
     pub fn new(text: &'a str) -> Self {
         let mut cursor = Self {
             rest: text,
+            from_line: text,
             line: 1,
             breaks: 0,
             follows_colon: false,
@@ -31,6 +34,12 @@ impl<'a> Cursor<'a> {
 
     pub fn rest(&self) -> &'a str {
         self.rest
+    }
+
+    /// What has been passed over of this line, unless that is more than any logger's prefix.
+    pub fn passed(&self) -> Option<&'a str> {
+        let length = self.from_line.len() - self.rest.len();
+        (length <= REACH).then(|| &self.from_line[..length])
     }
 
     pub fn starts_line(&self) -> bool {
@@ -50,6 +59,9 @@ impl<'a> Cursor<'a> {
         self.rest = after.trim_ascii_start();
         self.breaks = line_ends(&after[..after.len() - self.rest.len()]);
         self.line += line_ends(passed) + self.breaks;
+        if self.starts_line() {
+            self.from_line = self.rest;
+        }
     }
 
     /// The characters from here on that `belongs` accepts.

@@ -14,7 +14,8 @@ mod page;
 mod refusal;
 mod sections;
 
-pub use refusal::HOW_TO_SAVE;
+pub use page::read as page;
+pub use refusal::{explain as refusal, HOW_TO_SAVE};
 pub use sections::{Reading, Section};
 
 use anyhow::{bail, Result};
@@ -44,13 +45,34 @@ pub fn check_size(start: &[u8], size: u64) -> Result<()> {
 
 /// Reads a binary page, or text of any form.
 pub fn read(bytes: Vec<u8>) -> Result<Reading> {
-    check_size(&bytes, bytes.len() as u64)?;
-    let Some(text) = encoding::decode(&bytes).map(|text| markup::clean(&text)) else {
-        return page::read(&bytes);
+    let Some(text) = text(&bytes)? else {
+        return page(&bytes);
     };
-    drop(bytes);
-    let mut at = Cursor::new(&text);
+    let reading = read_text(&text, Vec::new())?;
+    if reading.is_empty() {
+        bail!(refusal(&text));
+    }
+    Ok(reading)
+}
+
+/// The text without its markup, unless it is no text.
+pub fn text(bytes: &[u8]) -> Result<Option<String>> {
+    check_size(bytes, bytes.len() as u64)?;
+    Ok(encoding::decode(bytes).map(|text| markup::clean(&text)))
+}
+
+/// The same for whole lines of a system log.
+pub fn plain(lines: &[u8]) -> String {
+    let mut text = markup::clean(&String::from_utf8_lossy(lines));
+    text.pop();
+    text
+}
+
+/// Reads what [`text`] gave. If its lines were picked out of an input, these are their `numbers`.
+pub fn read_text(text: &str, numbers: Vec<usize>) -> Result<Reading> {
+    let mut at = Cursor::new(text);
     let mut sections = Sections::default();
+    sections.numbers = numbers;
     let mut forms = Forms::default();
     while !at.rest().is_empty() {
         if !forms.take(&mut at, &mut sections) {
@@ -61,11 +83,7 @@ pub fn read(bytes: Vec<u8>) -> Result<Reading> {
             bail!("holds more entries than fit in 512 MiB of memory; split it");
         }
     }
-    let reading = sections.finish();
-    if reading.sections.iter().all(|section| section.is_unopened) {
-        bail!(refusal::explain(&text));
-    }
-    Ok(reading)
+    Ok(sections.finish())
 }
 
 /// A command line that was pasted with its output tells which drive that is about.

@@ -23,14 +23,18 @@ const TRACES: [(&str, &[u8]); 2] = [
 
 pub fn read(page: &[u8]) -> Result<Reading> {
     check(page)?;
-    let mut section = Section::default();
-    section.entries = line::of_page(page);
+    let mut section = Section {
+        entries: line::of_page(page),
+        ..Section::default()
+    };
     junk::mark(&mut section.entries);
     Ok(Reading {
         sections: vec![section],
         problems: Vec::new(),
-        caution: uses_reserved_bytes(page)
-            .then_some("has data in reserved bytes, and may not be an error log"),
+        cautions: Vec::from_iter(
+            uses_reserved_bytes(page)
+                .then(|| "has data in reserved bytes, and may not be an error log".into()),
+        ),
     })
 }
 

@@ -56,7 +56,7 @@ const KINDS: [(&[&str], &str); 10] = [
     ),
     (
         &["I/O error", "medium error", "nvme nvme", "nvme_error_log"],
-        "is a kernel log or a trace with no entry of nvme_error_log",
+        "is a kernel log or a trace with no message about an NVMe drive",
     ),
 ];
 

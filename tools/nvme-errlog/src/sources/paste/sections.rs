@@ -8,7 +8,9 @@
 use crate::model::{
     Coverage, Drive, Identity, Line, Observation, Obstacle, Remedy, Smart, Source, What, When,
 };
+use crate::sources::kernel::Prefixes;
 use crate::sources::{junk, line};
+use jiff::Timestamp;
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 
@@ -19,8 +21,15 @@ pub struct Reading {
     pub sections: Vec<Section>,
     /// What could not be read, or is in doubt, each with its line.
     pub problems: Vec<String>,
-    /// A doubt about the whole.
-    pub caution: Option<&'static str>,
+    /// Doubts about the whole.
+    pub cautions: Vec<String>,
+}
+
+impl Reading {
+    /// Whether it has nothing of any drive, but at most that a tool could not get at one.
+    pub fn is_empty(&self) -> bool {
+        self.sections.iter().all(|section| section.is_unopened)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,6 +59,10 @@ pub struct Section {
     pub entries: Vec<Line>,
     pub failures: Vec<Line>,
     pub smart: Smart,
+    /// The kernel's own, oldest first.
+    pub messages: Vec<Observation>,
+    /// Part of the input was left out, which may have been this drive's.
+    pub is_cut: bool,
     /// What the input calls it, such as `nvme0`.
     pub device: Option<String>,
     /// The machine, as a system log names it.
@@ -77,6 +90,42 @@ pub struct Section {
 }
 
 impl Section {
+    /// For a drive of which the input has only the kernel's messages.
+    pub fn of_messages(
+        identity: Identity,
+        host: Option<String>,
+        messages: Vec<Observation>,
+    ) -> Self {
+        Self {
+            device: Some(identity.name.clone()),
+            log: Coverage::Absent,
+            identity,
+            host,
+            messages,
+            ..Self::default()
+        }
+    }
+
+    pub fn has_only_messages(&self) -> bool {
+        self.log == Coverage::Absent && !self.has_smart()
+    }
+
+    pub fn add_messages(&mut self, known: Identity, mut messages: Vec<Observation>) {
+        let own = &mut self.identity;
+        own.serial = own.serial.take().or(known.serial);
+        own.model = own.model.take().or(known.model);
+        (own.address, own.slot) = (known.address, known.slot);
+        self.messages.append(&mut messages);
+        if !self.mentions_log() {
+            self.log = Coverage::Absent;
+        }
+    }
+
+    /// Whether the input calls it by that controller's name, or by that of its namespace.
+    pub fn is_of(&self, name: &str) -> bool {
+        self.controller() == Some(controller(name))
+    }
+
     /// Whether the input has its log, or says why not. If not, it has only SMART's figures.
     pub fn mentions_log(&self) -> bool {
         self.form.is_some()
@@ -112,11 +161,19 @@ impl Section {
                 Remedy::GiveItUnchanged,
             )
         };
+        let cut =
+            (self.is_cut).then(|| Obstacle::new("part of the input was left out", Remedy::SplitIt));
+        let observations = lines.map(Observation::from).chain(smart);
         Drive {
             identity: self.identity,
-            observations: lines.map(Observation::from).chain(smart).collect(),
+            observations: observations.chain(self.messages).collect(),
             log: self.log,
-            obstacles: self.unreadable.into_iter().map(obstacle).collect(),
+            obstacles: self
+                .unreadable
+                .into_iter()
+                .map(obstacle)
+                .chain(cut)
+                .collect(),
             ..Drive::default()
         }
     }
@@ -254,6 +311,11 @@ pub struct Sections {
     is_name_used: bool,
     by_controller: HashMap<String, usize>,
     by_origin: HashMap<Origin, usize>,
+    /// The model and the serial that the module has given for each machine's controllers.
+    identities: HashMap<(Option<String>, String), (String, String)>,
+    /// Those of the text's lines in the input, if they were picked out of it.
+    pub numbers: Vec<usize>,
+    prefixes: Prefixes,
     boot: usize,
     /// The machine that the line of a system log comes from.
     pub host: Option<String>,
@@ -288,8 +350,22 @@ impl Sections {
     /// The machine has restarted, and its drives may have other names now.
     pub fn forget_names(&mut self) {
         self.by_controller = HashMap::new();
+        self.identities = HashMap::new();
         self.boot += 1;
         self.begin();
+    }
+
+    /// The date that a logger has put before one of the module's lines in the kernel log.
+    pub fn date(&mut self, prefix: Option<&str>) -> Option<Timestamp> {
+        let prefix = prefix?.trim_end().trim_end_matches("nvme_error_log:");
+        self.prefixes.read(prefix.as_bytes())?.when.time()
+    }
+
+    /// The module's lines about `device` are about this drive from now on.
+    pub fn identify(&mut self, device: &str, model: &str, serial: &str) {
+        self.items += 1;
+        let controller = (self.host.clone(), device.into());
+        (self.identities).insert(controller, (model.into(), serial.into()));
     }
 
     /// The drive for a fact. `has_it` says whether a drive cannot take one more of its kind.
@@ -362,6 +438,11 @@ impl Sections {
     /// The drive for one of the module's lines. Those of several drives can be mixed.
     pub fn origin(&mut self, device: Option<&str>, serial: Option<&str>) -> &mut Section {
         self.items += 1;
+        let known = device.and_then(|it| self.identities.get(&(self.host.clone(), it.into())));
+        let known = known
+            .filter(|(_, it)| serial.is_none() && !it.is_empty())
+            .cloned();
+        let serial = serial.or(known.as_ref().map(|(_, serial)| &**serial));
         let origin = Origin {
             host: self.host.clone().filter(|_| serial.is_none()),
             device: device.map(str::to_owned).or(self.named.clone()),
@@ -378,6 +459,9 @@ impl Sections {
         section.form = Some(Form::Own);
         section.host = origin.host.clone();
         section.identity.serial = origin.serial.clone().or(section.identity.serial.take());
+        if let Some((model, _)) = &known {
+            section.identity.model = Some(model.clone());
+        }
         self.named = named;
         let index = self.current.unwrap_or_default();
         self.by_origin.insert(origin, index);
@@ -385,12 +469,19 @@ impl Sections {
     }
 
     pub fn problem(&mut self, line: usize, what: impl Display) {
+        let line = self.number(line);
         self.problems.push(format!("line {line}: {what}"));
+    }
+
+    fn number(&self, line: usize) -> usize {
+        let picked = line.checked_sub(1).and_then(|at| self.numbers.get(at));
+        picked.copied().unwrap_or(line)
     }
 
     /// An entry of the drive that got the last fact could not be read.
     pub fn unreadable(&mut self, line: usize, why: impl Display) {
         self.problem(line, format_args!("cannot read this entry: {why}"));
+        let line = self.number(line);
         if let Some(section) = self.current() {
             section.unreadable.get_or_insert(line);
             section.lacks(None);
@@ -432,7 +523,7 @@ impl Sections {
         Reading {
             sections,
             problems: self.problems,
-            caution: None,
+            cautions: Vec::new(),
         }
     }
 }

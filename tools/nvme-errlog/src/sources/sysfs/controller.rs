@@ -15,7 +15,7 @@ use std::path::PathBuf;
 
 #[derive(Clone, Eq, Ord, PartialEq, PartialOrd)]
 pub struct Controller {
-    pub(super) instance: u32,
+    pub instance: u32,
     pub name: String,
     pub(super) dir: PathBuf,
 }

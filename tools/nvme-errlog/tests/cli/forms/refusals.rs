@@ -23,7 +23,7 @@ fn what_holds_no_log_is_named_with_the_command_that_gets_one() {
             "--json",
         ),
         (
-            "[ 5.1] critical medium error, dev nvme0n1, sector 8\n",
+            "[ 5.1] critical medium error, dev sda, sector 8\n",
             "kernel log",
         ),
         (

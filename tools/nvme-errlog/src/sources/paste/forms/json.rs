@@ -94,7 +94,7 @@ fn own_line(object: &Object, sections: &mut Sections) {
     if let Some(model) = object.text("model") {
         section.identity.model = Some(model.into());
     }
-    lines::put(pairs.collect(), object.line, sections);
+    lines::put(pairs.collect(), object.line, None, sections);
     note_damage(object, sections);
 }
 

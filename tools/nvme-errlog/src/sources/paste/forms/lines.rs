@@ -4,13 +4,14 @@
 
 use super::fields::{self, Fields};
 use crate::escape::printable;
-use crate::model::Source;
+use crate::model::{Line, Source};
 use crate::sources::line;
 use crate::sources::paste::cursor::Cursor;
 use crate::sources::paste::sections::{self, Sections};
 use errlog::schedule::trigger::Aen;
 use errlog::spec::class::Class;
 use errlog::spec::meaning::Meaning;
+use jiff::Timestamp;
 
 /// No line has as many keys.
 const MOST_KEYS: usize = 64;
@@ -31,8 +32,9 @@ pub fn take(at: &mut Cursor, sections: &mut Sections) -> bool {
         let is_name = host.starts_with(char::is_alphabetic);
         sections.host = is_name.then(|| host.into());
     } else if at.attempt(|at| notice(at, sections)).is_none() {
-        let mut ahead = *at;
+        let (mut ahead, prefix) = (*at, at.passed());
         let device = ahead.attempt(controller);
+        let prefix = prefix.filter(|_| device.is_some());
         let (pairs, number) = pairs(&mut ahead);
         if pairs.is_empty() {
             return false;
@@ -54,7 +56,7 @@ pub fn take(at: &mut Cursor, sections: &mut Sections) -> bool {
             if is_cut {
                 sections.unreadable(line, CUT_EARLY)
             } else {
-                put(pairs, line, sections)
+                put(pairs, line, sections.date(prefix), sections)
             }
         }
     }
@@ -83,9 +85,19 @@ fn controller<'a>(at: &mut Cursor<'a>) -> Option<&'a str> {
 
 /// Takes a message about an Error event, or about entries that have no line.
 fn notice(at: &mut Cursor, sections: &mut Sections) -> Option<()> {
+    let prefix = at.passed();
     at.eat("nvme_error_log").then_some(())?;
     let source = at.word();
     let device = controller(at)?;
+    at.eat("controller lost:");
+    if at.eat("model") {
+        let (model, rest) = at
+            .rest_of_line()
+            .strip_prefix('"')?
+            .split_once("\", serial \"")?;
+        sections.identify(device, model, rest.split_once('"')?.0);
+        return Some(());
+    }
     let mut number = |key| at.eat(key).then(|| fields::number(at.token()))?;
     let (result, missing) = match source {
         "_aen:" => (Some(number("result=")?), None),
@@ -105,11 +117,15 @@ fn notice(at: &mut Cursor, sections: &mut Sections) -> Option<()> {
         _ => return None,
     };
     let aen = result.and_then(|result| Aen::from_result(result.try_into().ok()?));
+    let time = sections.date(prefix);
     let section = sections.origin(Some(device), None);
     section.lacks(missing);
     section.events.extend(aen.map(|aen| {
         let text = format!("class={} aen={aen}", aen.class().name());
-        line::parse(text.as_bytes(), Source::Host)
+        Line {
+            time,
+            ..line::parse(text.as_bytes(), Source::Host)
+        }
     }));
     Some(())
 }
@@ -147,7 +163,7 @@ fn pairs<'a>(at: &mut Cursor<'a>) -> (Pairs<'a>, Option<&'a str>) {
 
 /// Adds a line to the drive that was chosen last. Its class is worked out anew, because the
 /// module that wrote it may have had it wrong.
-pub fn put(mut pairs: Pairs, line: usize, sections: &mut Sections) {
+pub fn put(mut pairs: Pairs, line: usize, date: Option<Timestamp>, sections: &mut Sections) {
     let has = |pairs: &Pairs, key| get(pairs, key).is_some();
     let is_failure = has(&pairs, "failure_count");
     let is_event = is_failure && has(&pairs, "aen");
@@ -190,15 +206,14 @@ pub fn put(mut pairs: Pairs, line: usize, sections: &mut Sections) {
     let Some(section) = sections.current() else {
         return;
     };
-    if is_failure {
-        section
-            .failures
-            .push(line::parse(text.as_bytes(), Source::Host));
+    let (lines, source) = if is_failure {
+        (&mut section.failures, Source::Host)
     } else {
-        section
-            .entries
-            .push(line::parse(text.as_bytes(), Source::Drive));
-    }
+        (&mut section.entries, Source::Drive)
+    };
+    let mut parsed = line::parse(text.as_bytes(), source);
+    parsed.time = parsed.time.or(date);
+    lines.push(parsed);
     if is_cut {
         sections.problem(line, "this line is cut off, so its class is taken as saved");
     } else if !is_event && !has(&pairs, "status_field") {

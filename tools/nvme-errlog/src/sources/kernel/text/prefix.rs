@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What dmesg, the journal and syslog put before a message: when, where, and whose it is.
+
+use super::template::{number, one_line, Fields};
+use crate::model::When;
+use jiff::civil::{Date, Time};
+use jiff::tz::{Offset, TimeZone};
+use jiff::{SignedDuration, Timestamp, Zoned};
+use memchr::{memchr_iter, memmem, memrchr_iter};
+
+/// How each month's name begins in English, German, French, Spanish, Portuguese, Italian and Dutch.
+const MONTHS: [&str; 12] = [
+    "jan ene gen",
+    "feb fev fév",
+    "mar mär mrt",
+    "apr avr abr",
+    "may mai mag mei",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû ago",
+    "sep set",
+    "oct okt out ott",
+    "nov",
+    "dec dez déc dic",
+];
+
+/// What the part of a prefix before the time since boot says.
+#[derive(Clone, Default)]
+struct Head {
+    time: Option<Timestamp>,
+    host: Option<Box<str>>,
+    /// Its facility is not the kernel's.
+    is_users: bool,
+    /// A program's name follows the date.
+    has_tag: bool,
+}
+
+pub struct Prefix<'a> {
+    pub when: When,
+    pub uptime: Option<SignedDuration>,
+    pub host: Option<&'a str>,
+}
+
+/// Reads prefixes. A date with no zone is local, and one with no year is the latest such date.
+pub struct Prefixes {
+    now: Zoned,
+    /// In a storm most lines begin as the one before did.
+    last: (Vec<u8>, Head),
+}
+
+impl Default for Prefixes {
+    fn default() -> Self {
+        let (now, last) = (Zoned::now(), Default::default());
+        Self { now, last }
+    }
+}
+
+impl Prefixes {
+    /// `None` if the prefix shows that a process wrote the line.
+    pub fn read(&mut self, prefix: &[u8]) -> Option<Prefix<'_>> {
+        let prefix = prefix.trim_ascii_start();
+        if let Some(record) = Fields::of("#,#,#,*;", prefix) {
+            let uptime = record.decimal(2).map(SignedDuration::from_micros);
+            let when = When::Undated(uptime);
+            let host = None;
+            return Some(Prefix { when, uptime, host }).filter(|_| is_kernels(record.decimal(0)));
+        }
+        let (head, uptime, tail) = split_at_uptime(prefix);
+        if self.last.0 != head {
+            head.clone_into(&mut self.last.0);
+            self.last.1 = self.head(head);
+        }
+        let head = &self.last.1;
+        if head.is_users || has_tag(tail) || (head.has_tag && uptime.is_none()) {
+            return None;
+        }
+        Some(Prefix {
+            when: head.time.map_or(When::Undated(uptime), When::At),
+            uptime,
+            host: head.host.as_deref(),
+        })
+    }
+
+    fn head(&self, head: &[u8]) -> Head {
+        let kernel = memmem::rfind(head, b"kernel").or_else(|| memmem::rfind(head, b"vmunix"));
+        let host = kernel.and_then(|at| words(&head[..at]).next_back());
+        let clock = find_clock(head);
+        let priority = Fields::of("<#>", head).and_then(|it| it.decimal(0));
+        let mut fields = head.split(|&byte| byte == b':').map(<[u8]>::trim_ascii);
+        let is_users = fields.any(|field| matches!(field, b"user" | b"daemon"));
+        Head {
+            time: clock.and_then(|at| self.time(&head[..at], &head[at..])),
+            host: (host.filter(|word| clock.is_some() && is_host(word))).map(one_line),
+            is_users: kernel.is_none() && (is_users || !is_kernels(priority)),
+            has_tag: kernel.is_none() && clock.is_some_and(|at| has_tag(&head[at..])),
+        }
+    }
+
+    /// `clock` begins with `hh:mm:ss`.
+    fn time(&self, before: &[u8], clock: &[u8]) -> Option<Timestamp> {
+        let two = |at: usize| number::<i8>(&clock[at..at + 2], 10);
+        let (nanos, after) = match &clock[8..] {
+            [b'.' | b',', digits @ ..] => fraction(digits),
+            after => (0, after),
+        };
+        let time = Time::new(two(0)?, two(3)?, two(6)?, nanos).ok()?;
+        let iso = (before.len().checked_sub(11)).and_then(|at| Fields::of("#-#-#", &before[at..]));
+        let date = match iso {
+            Some(it) => Date::new(it.decimal(0)?, it.decimal(1)?, it.decimal(2)?).ok()?,
+            None => self.date_in_words(before, after)?,
+        };
+        let zone = offset(after).map(TimeZone::fixed);
+        let zone = zone.as_ref().unwrap_or(self.now.time_zone());
+        zone.to_timestamp(date.to_datetime(time)).ok()
+    }
+
+    fn date_in_words(&self, before: &[u8], after: &[u8]) -> Option<Date> {
+        let mut before = words(before).rev();
+        let day = number(before.next()?, 10)?;
+        let name = before
+            .next()?
+            .rsplit(|&it| it == b':' || it == b'>' || it == b'[')
+            .next()?;
+        let name = name.to_ascii_lowercase();
+        let is_named = |names: &str| names.split(' ').any(|it| name.starts_with(it.as_bytes()));
+        let month = (1..).zip(MONTHS).find(|(_, names)| is_named(names))?.0;
+        if let Some(year) = Fields::of(" #]", after).and_then(|it| it.decimal(0)) {
+            return Date::new(year, month, day).ok();
+        }
+        // The other machine's zone may be a day ahead.
+        let latest = self.now.date().tomorrow().ok()?;
+        let dates = (0..=8).filter_map(|ago| Date::new(latest.year() - ago, month, day).ok());
+        dates.into_iter().find(|&date| date <= latest)
+    }
+}
+
+/// Whether a logger has written this line.
+pub fn is_stamped(line: &[u8]) -> bool {
+    let start = &line[..line.len().min(80)];
+    split_at_uptime(start).1.is_some()
+        || find_clock(start).is_some()
+        || ["#,#,#,", "{ \"", "[ +#.#]"]
+            .iter()
+            .any(|it| Fields::of(it, start).is_some())
+}
+
+/// The facility is in the bits above the level, and the kernel's is 0.
+pub fn is_kernels(priority: Option<u32>) -> bool {
+    priority.is_none_or(|priority| priority < 8)
+}
+
+/// What is before `[ 892.973888]`, that time, and what is after it.
+fn split_at_uptime(prefix: &[u8]) -> (&[u8], Option<SignedDuration>, &[u8]) {
+    let split = memrchr_iter(b'[', prefix).find_map(|at| {
+        let it = Fields::of("[ #.#]", &prefix[at..])?;
+        let uptime = SignedDuration::new(it.decimal::<u32>(0)?.into(), fraction(it.bytes(1)).0);
+        Some((&prefix[..at], Some(uptime), it.rest))
+    });
+    split.unwrap_or((prefix, None, &[]))
+}
+
+/// The nanoseconds in the digits after a decimal point, and the text after those.
+fn fraction(text: &[u8]) -> (i32, &[u8]) {
+    let length = text.iter().take_while(|it| it.is_ascii_digit()).count();
+    let digits = &text[..length.min(9)];
+    let nanos = number(digits, 10).unwrap_or(0) * 10_i32.pow(9 - digits.len() as u32);
+    (nanos, &text[length..])
+}
+
+/// Where `hh:mm:ss` begins.
+fn find_clock(text: &[u8]) -> Option<usize> {
+    let mut starts = memchr_iter(b':', text).filter_map(|colon| colon.checked_sub(2));
+    starts.find(|&at| {
+        let is_inside = at > 0 && text[at - 1].is_ascii_digit();
+        let [a, b, _, c, d, b':', e, f, ..] = text[at..] else {
+            return false;
+        };
+        !is_inside && [a, b, c, d, e, f].iter().all(u8::is_ascii_digit)
+    })
+}
+
+fn offset(text: &[u8]) -> Option<Offset> {
+    let (sign, hours, minutes) = match *text {
+        [b'Z', ..] | [b' ', b'U', b'T', b'C', ..] => return Some(Offset::UTC),
+        [sign @ (b'+' | b'-'), a, b, b':', c, d, ..] | [sign @ (b'+' | b'-'), a, b, c, d, ..] => (
+            sign,
+            number::<i32>(&[a, b], 10)?,
+            number::<i32>(&[c, d], 10)?,
+        ),
+        _ => return None,
+    };
+    let seconds = hours * 3600 + minutes * 60;
+    Offset::from_seconds(if sign == b'-' { -seconds } else { seconds }).ok()
+}
+
+/// Whether it has a word such as `sudo:` or `systemd[1]:`.
+fn has_tag(text: &[u8]) -> bool {
+    words(text).any(|word| word[0].is_ascii_alphabetic() && word.ends_with(b":"))
+}
+
+fn is_host(word: &[u8]) -> bool {
+    // busybox has the facility and the level in that place.
+    !word.contains(&b':') && !word.starts_with(b"kern.") && !word.ends_with(b"]")
+}
+
+fn words(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    text.split(u8::is_ascii_whitespace)
+        .filter(|word| !word.is_empty())
+}

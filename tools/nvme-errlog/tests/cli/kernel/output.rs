@@ -1,0 +1,78 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What is said of the messages.
+
+use super::*;
+use crate::support::success;
+
+fn said(log: &str) -> String {
+    String::from_utf8(run("check --file -", log).stdout).unwrap()
+}
+
+#[test]
+fn a_loss_is_told_in_order_with_the_cheapest_step_first() {
+    let log = prefixed(
+        "[Wed Apr  9 12:23:03 2025] ",
+        &[BOOT, OFF_BUS, GIVEN_UP, IO_ERROR].concat(),
+    );
+    let said = said(&log);
+    let start = "standard input (nvme0): CRITICAL: the controller was lost at 2025-04-09 12:23:03 \
+        UTC: it left the bus, then the kernel gave it up, then I/O failed as a result, which is no \
+        sign of bad blocks. Power saving, the supply, the slot or the drive can each cause this. First ";
+    assert!(said.starts_with(start), "{said}");
+    assert!(
+        !said.contains("replace") && !said.contains("locate"),
+        "{said}"
+    );
+}
+
+#[test]
+fn no_more_is_claimed_than_the_lines_show() {
+    let unknown = "nvme nvme0: something new has failed\n";
+    let sector = "critical medium error, dev nvme0n1, sector 8000 op 0x0:(READ)\n";
+    for (log, part) in [
+        (OFF_BUS, "the lines do not show it coming back"),
+        (&[OFF_BUS, READY].concat(), "left the bus, and it came back"),
+        (GIVEN_UP, "does not show why"),
+        (BAD_BLOCK, "somewhere in LBAs 1000 to 1007"),
+        (sector, "at sector 8000 of 512 bytes"),
+        (unknown, "1 kernel message could not be judged"),
+        (
+            "nvme nvme0: I/O 1 QID 3 timeout, completion polled\n",
+            "The drive did its part",
+        ),
+    ] {
+        assert!(said(log).contains(part), "no {part:?} in {}", said(log));
+    }
+}
+
+#[test]
+fn decode_lists_the_messages_and_has_them_in_json_only_if_asked() {
+    let log = prefixed(
+        "[   12.500000] ",
+        &[BOOT, BAD_BLOCK, GIVEN_UP, IO_ERROR, IO_ERROR].concat(),
+    );
+    let table = success(run("decode -", &log));
+    assert!(
+        table.contains("[12.500]  2  I/O error, dev nvme0n1"),
+        "{table}"
+    );
+    assert!(
+        table.contains("Verdict: critical: the controller was lost"),
+        "{table}"
+    );
+    assert!(table.lines().all(|line| line.len() <= 100), "{table}");
+
+    assert_eq!(run("decode --json -", &log).stdout, b"");
+    let all = objects(&run("decode --json --failures -", &log));
+    let expected = serde_json::json!({
+        "device": "nvme0", "source": "kernel", "uptime": 12.5, "event": "command_failed",
+        "class": "media", "status": "unrecovered_read_error", "cmd_slba": 1000, "cmd_blocks": 8,
+        "message": BAD_BLOCK.lines().next(),
+    });
+    assert_eq!((&all[0], all.len()), (&expected, 5));
+    assert_eq!(
+        objects(&run("decode --json --failures --class media -", &log)),
+        [expected]
+    );
+}
