@@ -55,6 +55,7 @@ TRACE_EVENT(nvme_error_log_entry,
 		__string(command, e->command)
 		__string(comm, e->comm)
 		__string(text, e->text)
+		__field(u8, backlog)
 	),
 	TP_fast_assign(
 		__entry->ctrl_id = e->ctrl_id;
@@ -77,6 +78,7 @@ TRACE_EVENT(nvme_error_log_entry,
 		__entry->sc = e->sc;
 		__entry->class = e->class;
 		__entry->trigger = e->trigger;
+		__entry->backlog = e->backlog;
 		__entry->cmd_opcode = e->cmd_opcode;
 		__entry->cmd_nsid = e->cmd_nsid;
 		__entry->cmd_blocks = e->cmd_blocks;
@@ -115,11 +117,13 @@ TRACE_EVENT(nvme_error_log_failure,
 		__string(command, e->command)
 		__string(comm, e->comm)
 		__string(text, e->text)
+		__field(u8, timed_out)
 	),
 	TP_fast_assign(
 		__entry->ctrl_id = e->ctrl_id;
 		__entry->pid = e->pid;
 		__entry->failure_count = e->failure_count;
+		__entry->timed_out = e->timed_out;
 		__entry->sqid = e->sqid;
 		__entry->cmdid = e->cmdid;
 		__entry->status_field = e->status_field;

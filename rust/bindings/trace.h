@@ -14,6 +14,7 @@ struct nel_line {
 	u16 sqid, cmdid, status_field, parm_error_location, trtype_spec_info;
 	s16 cmd_opcode;
 	u8 phase_tag, vs, trtype, csi, opcode, log_page_version, sct, sc, class, trigger;
+	u8 backlog, timed_out;
 	const char *status, *command, *comm, *text;
 };
 

@@ -2,121 +2,161 @@
 
 //! Telling the kernel log and udev of faults, at a rate that they can bear.
 
-use crate::errlog::history::event::Event;
-use crate::errlog::history::stats::Tally;
-use crate::errlog::history::throttle::{Announcements, LogLimit};
+use crate::errlog::history::captured::Captured;
+use crate::errlog::history::line::Untimed;
+use crate::errlog::history::throttle::{LogLimit, UeventLimit};
 use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::spec::class::Class;
 use crate::errlog::time::Nanos;
 use crate::host::linux::{clock, lock_class, IrqLock};
 use crate::host::nvme::{Job, Link};
 use crate::output::{printk, uevent, Store};
+use core::mem::replace;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-#[derive(Default)]
-struct Untold {
-    entry_lines: LogLimit,
-    event_lines: LogLimit,
-    entries: Announcements,
-    failures: Announcements,
-    /// Those who poll the host's record have not been woken for its newest line.
-    has_new_failure: bool,
+/// What is announced. Each kind has its own limits.
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Entries,
+    Failures,
+    Events,
 }
 
-/// What is still to be told about one controller. Only [`Announcer::run`] sleeps.
-pub(super) struct Announcer(IrqLock<Untold>);
+impl Kind {
+    const ALL: [(Self, &'static str); 3] = [
+        (Self::Entries, "entries"),
+        (Self::Failures, "failures"),
+        (Self::Events, "Error events"),
+    ];
+}
+
+#[derive(Default)]
+struct Progress {
+    limits: [(LogLimit, UeventLimit); 3],
+    /// How many failures there had been when those who poll for them were last woken.
+    notified: u64,
+    /// The index of the host's first fault that the kernel log has not been offered.
+    next_fault: u64,
+}
+
+/// What has been said about one controller. Only [`Announcer::run`] sleeps.
+pub(super) struct Announcer {
+    progress: IrqLock<Progress>,
+    /// The kernel log has its model and serial number.
+    is_identified: AtomicBool,
+}
 
 impl Announcer {
     pub(super) fn new() -> Self {
-        Self(IrqLock::new(
-            Untold::default(),
-            lock_class!(c"nvme_error_log untold"),
-        ))
-    }
-
-    /// A new entry of a class that is a fault. [`Self::published`] must follow.
-    pub(super) fn fault(&self, link: &Link, event: &Event, class: Class) {
-        if (self.0).with(|untold| untold.entry_lines.admit(class, clock::now())) {
-            printk::entry(link.controller.id(), event);
+        Self {
+            progress: IrqLock::new(
+                Progress::default(),
+                lock_class!(c"nvme_error_log announcer"),
+            ),
+            is_identified: AtomicBool::new(false),
         }
     }
 
-    /// A page's new entries can be read. They go into one uevent, so that it names their worst.
-    pub(super) fn published(&self, link: &Link, entries: &Tally) {
-        let classes = Class::ALL
-            .into_iter()
-            .filter(|&class| entries.of(class) > 0);
-        if let Some(worst) = classes
-            .reduce(Class::worse)
-            .filter(|worst| worst.is_fault())
-        {
-            self.0.with(|untold| untold.entries.note(worst));
-            link.run_at(Job::Announce, 0);
+    /// Logs a new entry, if it is a fault.
+    pub(super) fn entry(&self, link: &Link, entry: &Captured, class: Class) {
+        if class.is_fault() && self.admit(link, Kind::Entries, class) {
+            printk::line(link.controller.id(), Untimed(entry));
         }
     }
 
-    /// An Error event. It is logged at once, because it may be the last that the host hears.
+    /// Logs an Error event. That is done at once, because it may be the last that the host hears.
     pub(super) fn event(&self, link: &Link, aen: Aen) {
-        if (self.0).with(|untold| untold.event_lines.admit(aen.class(), clock::now())) {
+        if self.admit(link, Kind::Events, aen.class()) {
             printk::aen(link.controller.id(), aen);
         }
     }
 
-    /// A new line in the host's own record.
-    pub(super) fn failure(&self, link: &Link, class: Class) {
-        self.0.with(|untold| {
-            untold.failures.note(class);
-            untold.has_new_failure = true;
-        });
+    /// New entries or failures can be read, of which the worst has `class`.
+    pub(super) fn published(&self, link: &Link, kind: Kind, class: Class) {
+        self.limits(kind, |(_, uevents)| uevents.note(class));
         link.run_at(Job::Announce, 0);
     }
 
-    /// Tells all that is due at `now`, and has the job run again when more is.
-    pub(super) fn run(&self, link: &Link, now: Nanos) {
+    /// Announces all that is due at `now`, and has the job run again when more is.
+    pub(super) fn run(&self, link: &Link, store: &Store, now: Nanos) {
         let (id, device) = (link.controller.id(), &link.controller.device);
-        let (has_new_failure, entries, events) = self.0.with(|untold| {
-            let is_new = core::mem::take(&mut untold.has_new_failure);
-            (
-                is_new,
-                untold.entry_lines.take(now),
-                untold.event_lines.take(now),
-            )
-        });
-        if has_new_failure {
+        let count = store.failures.with(|failures| failures.tally.total());
+        if self
+            .progress
+            .with(|progress| replace(&mut progress.notified, count))
+            != count
+        {
             Store::notify_failures(device);
         }
-        for (count, what) in [(entries, "entries"), (events, "Error events")] {
-            if let Some(count) = count {
-                printk::withheld(id, count, what);
-            }
-        }
-        self.send_uevent(link, now, "entries", |untold| &mut untold.entries);
-        self.send_uevent(link, now, "failures", |untold| &mut untold.failures);
+        self.log_failures(link, store);
 
-        let times = self.0.with(|untold| {
-            let lines = [untold.entry_lines.due(), untold.event_lines.due()];
-            [lines, [untold.entries.due(), untold.failures.due()]]
-        });
-        if let Some(&next) = times.iter().flatten().flatten().min() {
+        let mut next = Nanos::MAX;
+        for (kind, name) in Kind::ALL {
+            let (withheld, worst) = self.limits(kind, |(lines, uevents)| {
+                (lines.take(now), uevents.take(now))
+            });
+            if let Some(count) = withheld {
+                printk::withheld(id, count, name);
+            }
+            if let Some(worst) = worst {
+                let result = uevent::faults(device, name, worst);
+                self.limits(kind, |(_, uevents)| {
+                    uevents.sent(clock::now());
+                    if result.is_err() {
+                        uevents.note(worst);
+                    }
+                });
+            }
+            let times = self.limits(kind, |(lines, uevents)| [lines.due(), uevents.due()]);
+            next = times.into_iter().flatten().fold(next, Nanos::min);
+        }
+        if next < Nanos::MAX {
             link.run_at(Job::Announce, next);
         }
     }
 
-    fn send_uevent(
-        &self,
-        link: &Link,
-        now: Nanos,
-        among: &str,
-        of: impl Fn(&mut Untold) -> &mut Announcements,
-    ) {
-        let Some(worst) = self.0.with(|untold| of(untold).take(now)) else {
-            return;
-        };
-        let result = uevent::faults(&link.controller.device, among, worst);
-        self.0.with(|untold| {
-            if result.is_err() {
-                of(untold).note(worst);
+    /// Logs the host's new faults. The completion path does not, because a console can be slow.
+    fn log_failures(&self, link: &Link, store: &Store) {
+        let kept = store.failures.with(|failures| failures.faults().indices());
+        let first = self
+            .progress
+            .with(|progress| replace(&mut progress.next_fault, kept.end));
+        let mut pushed_out = kept.start.saturating_sub(first);
+        for index in first.max(kept.start)..kept.end {
+            let Some(failure) = store.failures.with(|failures| failures.faults().get(index)) else {
+                pushed_out = pushed_out.saturating_add(1);
+                continue;
+            };
+            // An event has had its own line.
+            if failure.what.command().is_some() && self.admit(link, Kind::Failures, failure.class) {
+                printk::line(link.controller.id(), Untimed(&failure));
             }
-            of(untold).sent(clock::now());
-        });
+        }
+        self.limits(Kind::Failures, |(lines, _)| lines.withhold(pushed_out));
+    }
+
+    /// Whether a line may be printed. Before the first, it says which drive this is.
+    fn admit(&self, link: &Link, kind: Kind, class: Class) -> bool {
+        // Two CPUs may both print this, but neither prints its line before it.
+        if !self.is_identified.load(Relaxed) {
+            let has_printed = printk::identity(&link.controller, "");
+            self.is_identified.store(has_printed, Relaxed);
+        }
+        self.limits(kind, |(lines, _)| lines.admit(class, clock::now()))
+    }
+
+    fn limits<R>(&self, kind: Kind, f: impl FnOnce(&mut (LogLimit, UeventLimit)) -> R) -> R {
+        self.progress.with(
+            |Progress {
+                 limits: [entries, failures, events],
+                 ..
+             }| {
+                f(match kind {
+                    Kind::Entries => entries,
+                    Kind::Failures => failures,
+                    Kind::Events => events,
+                })
+            },
+        )
     }
 }

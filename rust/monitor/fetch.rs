@@ -2,11 +2,11 @@
 
 //! One fetch: from the decision to every output.
 
-use super::announce::Announcer;
+use super::announce::{Announcer, Kind};
 use super::refresh::Answers;
 use super::shared::Shared;
 use crate::errlog::cause::{Causes, Window, PATIENCE};
-use crate::errlog::history::event::Event;
+use crate::errlog::history::captured::Captured;
 use crate::errlog::history::stats::{Stats, Tally};
 use crate::errlog::memory::NoMemory;
 use crate::errlog::schedule::trigger::Trigger;
@@ -120,21 +120,20 @@ impl Fetcher {
             let is_memory = junk::slots(page.bytes());
             let (log, time) = (log.insert(cx.store.log()), clock::utc());
             for (slot, entry, cause) in named {
-                let event = Event {
+                let captured = Captured {
                     time,
                     entry,
                     is_memory: is_memory(slot.into()),
+                    is_backlog: news.is_first,
                     trigger: fetch.trigger,
                     aen: fetch.aen,
                     cause,
                 };
-                let class = event.meaning().class;
+                let class = captured.meaning().class;
                 report.entries.add(class, 1);
-                trace::entry(controller.id(), &event);
-                if class.is_fault() {
-                    cx.announcer.fault(cx.link, &event, class);
-                }
-                log.push(event);
+                trace::entry(controller.id(), &captured);
+                cx.announcer.entry(cx.link, &captured, class);
+                log.push(captured);
             }
             drop(is_memory);
             let in_sequence = news.in_sequence;
@@ -148,9 +147,11 @@ impl Fetcher {
         report.trace(controller.id(), &fetch, result.err());
         let state = (cx.shared).end(cx.link, &fetch, result, |stats| report.count(stats));
         drop(log);
-        if report.entries.total() > 0 {
+        if let Some(worst) = report.entries.worst() {
             Store::notify_entries(&controller.device);
-            cx.announcer.published(cx.link, &report.entries);
+            if worst.is_fault() {
+                cx.announcer.published(cx.link, Kind::Entries, worst);
+            }
         }
         if let Some(state) = state {
             printk::new_state(controller.id(), state, result.err());

@@ -18,6 +18,8 @@ struct Locked {
     stats: Stats,
     /// When the fetch job has been asked to run, if it has not begun since.
     asked: Option<Nanos>,
+    /// The latest change of state, or [`Transition::Dead`] once the controller is lost.
+    last: Transition,
 }
 
 /// One controller's schedule, failed commands and counters.
@@ -30,6 +32,7 @@ impl Shared {
             inbox: Inbox::new()?,
             stats: Stats::default(),
             asked: None,
+            last: Transition::Other,
         };
         Ok(Self(IrqLock::new(
             locked,
@@ -81,6 +84,23 @@ impl Shared {
             locked.inbox.reset();
             locked.stats.resets.add(1);
             is_suspect && locked.schedule.suspect_reset(clock::now())
+        })
+    }
+
+    /// Tells whether the controller is lost with this change: dead, or given up during a reset.
+    pub(super) fn is_lost(&self, transition: Transition) -> bool {
+        self.0.with(|locked| {
+            let is_lost = match (locked.last, transition) {
+                (Transition::Dead, _) => return false,
+                (_, Transition::Dead) | (Transition::Reset { .. }, Transition::Deleting) => true,
+                _ => false,
+            };
+            locked.last = if is_lost {
+                Transition::Dead
+            } else {
+                transition
+            };
+            is_lost
         })
     }
 

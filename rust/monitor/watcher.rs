@@ -2,16 +2,15 @@
 
 //! All that the module keeps for one controller, and where each thing that it is told goes.
 
-use super::announce::Announcer;
+use super::announce::{Announcer, Kind};
 use super::fetch::{Context, Fetcher};
 use super::refresh::Answers;
 use super::settings::Settings;
 use super::shared::Shared;
-use crate::errlog::history::failure::{Room, What};
+use crate::errlog::history::failure::{Buffer, What};
 use crate::errlog::history::stats::Stats;
 use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::schedule::State;
-use crate::errlog::spec::command::Command;
 use crate::errlog::time::Nanos;
 use crate::host::linux::{clock, lock_class, mutex, Files, IrqLock, Kernel, Mutex};
 use crate::host::nvme::{trace, Job, Link, Transition, Watched, Watcher};
@@ -22,14 +21,23 @@ use kernel::prelude::*;
 /// What the monitors of all controllers share.
 pub(crate) struct Common {
     settings: Settings,
-    /// Room for the host's record of a controller whose first failures outrun its announce job.
-    spare: IrqLock<Room<Kernel>>,
+    /// For the next controller that has its first failure. A whole queue of commands can fail at once.
+    spare: IrqLock<Buffer<Kernel>>,
 }
 
 impl Common {
     pub(crate) fn new(settings: Settings) -> Result<Self> {
-        let spare = IrqLock::new(Room::large()?, lock_class!(c"nvme_error_log spare"));
+        let spare = IrqLock::new(Buffer::large()?, lock_class!(c"nvme_error_log spare"));
         Ok(Self { settings, spare })
+    }
+
+    /// Replaces a spare buffer that was taken. Without memory, the next failure brings another try.
+    fn replace_spare(&self) {
+        if !self.spare.with(|spare| spare.is_large()) {
+            if let Ok(mut buffer) = Buffer::large() {
+                self.spare.with(|spare| core::mem::swap(spare, &mut buffer));
+            }
+        }
     }
 }
 
@@ -50,25 +58,13 @@ impl Monitor {
             return;
         };
         let failure = self.store.failures.with(|failures| {
-            if failures.needs_room(class) {
-                common.spare.with(|spare| failures.trade(spare));
+            if !failures.buffer.is_large() {
+                common.spare.with(|spare| failures.grow(spare));
             }
             failures.push(what, class, clock::utc())
         });
         trace::failure(link.controller.id(), &failure);
-        self.announcer.failure(link, class);
-    }
-
-    /// Allocates what [`Self::record`] cannot. Without memory, the next failure brings another try.
-    fn make_room(&self, common: &Common) {
-        let large_if = |is_wanted: bool| is_wanted.then(Room::large).and_then(Result::ok);
-        let failures = &self.store.failures;
-        if let Some(mut room) = large_if(failures.with(|failures| failures.wants_room())) {
-            failures.with(|failures| failures.trade(&mut room));
-        }
-        if let Some(mut room) = large_if(!common.spare.with(|spare| spare.is_large())) {
-            common.spare.with(|spare| core::mem::swap(spare, &mut room));
-        }
+        self.announcer.published(link, Kind::Failures, class);
     }
 }
 
@@ -97,6 +93,9 @@ impl Watcher for Monitor {
         if self.shared.state_changed(link, transition) {
             printk::harmful(link.controller.id());
         }
+        if self.shared.is_lost(transition) {
+            printk::identity(&link.controller, "controller lost: ");
+        }
     }
 
     fn event(&self, link: &Link, common: &Common, aen: Aen) {
@@ -110,11 +109,12 @@ impl Watcher for Monitor {
         self.record(link, common, What::Event(aen));
     }
 
-    fn command_failed(&self, link: &Link, common: &Common, command: Command, is_own: bool) {
-        if !command.status.is_from_host() {
+    fn command_failed(&self, link: &Link, common: &Common, what: What, is_own: bool) {
+        // The controller knows nothing of a status that the host made up.
+        if let Some(&command) = what.command().filter(|it| !it.status.is_from_host()) {
             self.shared.command_failed(link, command, is_own);
-            self.record(link, common, What::Command(command));
         }
+        self.record(link, common, what);
     }
 
     fn run(&self, link: &Link, common: &Common, job: Job) {
@@ -127,8 +127,8 @@ impl Watcher for Monitor {
                 answers: &self.answers,
             }),
             Job::Announce => {
-                self.make_room(common);
-                self.announcer.run(link, clock::now());
+                common.replace_spare();
+                self.announcer.run(link, &self.store, clock::now());
             }
         }
     }
@@ -139,7 +139,7 @@ impl Watcher for Monitor {
 
     /// What is waiting for its time is told now or never.
     fn detached(&self, link: &Link) {
-        self.announcer.run(link, Nanos::MAX);
+        self.announcer.run(link, &self.store, Nanos::MAX);
     }
 }
 

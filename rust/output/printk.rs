@@ -2,11 +2,10 @@
 
 //! One controller's lines in the kernel log.
 
-use crate::errlog::history::event::Event;
-use crate::errlog::history::line::Untimed;
 use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::schedule::{Failure, State};
-use core::fmt;
+use crate::host::nvme::Controller;
+use core::fmt::{self, Write};
 use kernel::prelude::*;
 
 /// An Error event.
@@ -18,9 +17,21 @@ pub(crate) fn aen(id: i32, aen: Aen) {
     );
 }
 
-/// An entry.
-pub(crate) fn entry(id: i32, event: &Event) {
-    warn(id, format_args!("{}", Untimed(event)));
+/// An entry or a failure.
+pub(crate) fn line(id: i32, line: impl fmt::Display) {
+    warn(id, format_args!("{line}"));
+}
+
+/// Which drive the controller is, after the words in `prefix`. Tells whether that is known yet.
+pub(crate) fn identity(controller: &Controller, prefix: &str) -> bool {
+    let Some([model, serial]) = controller.identity().map(|fields| fields.map(Field)) else {
+        return false;
+    };
+    warn(
+        controller.id(),
+        format_args!("{prefix}model \"{model}\", serial \"{serial}\""),
+    );
+    true
 }
 
 /// The rate limit has kept out `count` lines about `what`.
@@ -73,6 +84,19 @@ fn gave_up(id: i32, state: State, reason: fmt::Arguments<'_>) {
             "{state}: {reason}; to try again, write 1 to /sys/class/nvme/nvme{id}/error_log_refresh"
         ),
     );
+}
+
+/// A text field of Identify, without its padding. It can hold any byte.
+struct Field<'a>(&'a [u8]);
+
+impl fmt::Display for Field<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let text = self.0.split(|&byte| byte == 0).next().unwrap_or_default();
+        text.trim_ascii().iter().try_for_each(|&byte| match byte {
+            b'"' | b'\\' | ..b' ' | 0x7f.. => write!(f, "\\x{byte:02x}"),
+            _ => f.write_char(byte.into()),
+        })
+    }
 }
 
 fn warn(id: i32, text: fmt::Arguments<'_>) {

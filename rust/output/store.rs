@@ -2,7 +2,7 @@
 
 //! What one controller's three long files are made of, and who is reading them.
 
-use crate::errlog::history::event::Event;
+use crate::errlog::history::captured::Captured;
 use crate::errlog::history::failure::Failures;
 use crate::errlog::history::readers::{ReadError, Readers, Source};
 use crate::errlog::history::text::Text;
@@ -34,8 +34,8 @@ impl Log {
         self.history.reserve(count)
     }
 
-    pub(crate) fn push(&mut self, event: Event) {
-        self.history.push(event);
+    pub(crate) fn push(&mut self, captured: Captured) {
+        self.history.push(captured);
     }
 
     pub(crate) fn keep(&mut self, page: Page) {
@@ -145,7 +145,7 @@ impl Source for Failed<'_> {
     type View = Text<u64, Kernel>;
 
     fn version(&self) -> u64 {
-        self.0.failures.with(|failures| failures.count())
+        self.0.failures.with(|failures| failures.tally.total())
     }
 
     fn view(&self) -> Result<Self::View, NoMemory> {

@@ -65,6 +65,8 @@ pub(crate) trait Shown: Sized + 'static {
             number!(c"fetch_count", |it| it.stats().fetches.get()),
             number!(c"fetch_error_count", |it| it.stats().fetch_errors.get()),
             number!(c"reset_count", |it| it.stats().resets.get()),
+            number!(c"timeout_count", |it| (it.store().failures)
+                .with(|all| all.timeouts)),
             number!(c"entry_count", |it| it.stats().entries.total()),
             number!(c"media_count", |it| it.stats().entries.of(Media)),
             number!(c"device_count", |it| it.stats().entries.of(Device)),
@@ -85,5 +87,5 @@ pub(crate) trait Shown: Sized + 'static {
 }
 
 fn failed(shown: &impl Shown, class: Class) -> u64 {
-    (shown.store().failures).with(|failures| failures.tally().of(class))
+    (shown.store().failures).with(|failures| failures.tally.of(class))
 }

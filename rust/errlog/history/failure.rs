@@ -2,8 +2,8 @@
 
 //! The host's own record: the failures that it saw, whether or not the drive logs them.
 //!
-//! Lines are added in the completion path, which cannot allocate. So a record starts with room for a
-//! few, and trades that for more when it is offered.
+//! Lines are added in the completion path, which cannot allocate. So a record starts with a small
+//! buffer, and swaps that for a large one that was allocated in advance.
 
 use super::stats::Tally;
 use crate::errlog::memory::{Memory, NoMemory};
@@ -11,17 +11,20 @@ use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::spec::class::Class;
 use crate::errlog::spec::command::{Command, Origin};
 use crate::errlog::time::Utc;
+use core::ops::Range;
 
-/// The faults and the other lines that a record has room for, at first and in the end.
-const SMALL: (usize, usize) = (6, 2);
-const LARGE: (usize, usize) = (256, 64);
+/// How many faults and how many other lines a buffer holds.
+const SMALL: [usize; 2] = [6, 2];
+const LARGE: [usize; 2] = [256, 64];
 
 /// What the host saw.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum What {
-    /// The controller failed this command.
+    /// This command failed.
     Command(Command),
-    /// It raised this Error event.
+    /// This command passed its deadline, and then failed.
+    TimedOut(Command),
+    /// The controller raised this Error event.
     Event(Aen),
 }
 
@@ -30,6 +33,9 @@ impl What {
     pub fn class(&self) -> Option<Class> {
         match self {
             Self::Event(aen) => Some(aen.class()),
+            Self::TimedOut(command) if command.status.is_cancellation() => Some(Class::Path),
+            Self::TimedOut(command) => Some(command.describe().1),
+            Self::Command(command) if command.status.is_cancellation() => None,
             Self::Command(command) => {
                 // Flush, Write, Read and Zone Append.
                 let moves_data = matches!(command.opcode(), Some(0x00..=0x02 | 0x7d));
@@ -37,6 +43,19 @@ impl What {
                 Some(command.describe().1).filter(|class| class.is_fault() || is_kernels_io)
             }
         }
+    }
+
+    /// The command, unless it is an event.
+    pub fn command(&self) -> Option<&Command> {
+        match self {
+            Self::Command(command) | Self::TimedOut(command) => Some(command),
+            Self::Event(_) => None,
+        }
+    }
+
+    /// The value of the `timed_out` key.
+    pub fn has_timed_out(&self) -> bool {
+        matches!(self, Self::TimedOut(_))
     }
 }
 
@@ -53,131 +72,119 @@ pub struct Failure {
     pub what: What,
 }
 
-/// The newest lines of one kind.
-struct Ring<M: Memory> {
-    places: M::Array<Option<Failure>>,
-    next: usize,
+/// The newest lines of one kind. Each has an index, which counts on from 0 and is never reused.
+pub struct Ring<M: Memory> {
+    lines: M::Array<Option<Failure>>,
+    next: u64,
 }
 
 impl<M: Memory> Ring<M> {
-    fn new(room: usize) -> Result<Self, NoMemory> {
-        let places = M::array(room, || None)?;
-        Ok(Self { places, next: 0 })
+    fn new(capacity: usize) -> Result<Self, NoMemory> {
+        let lines = M::array(capacity, || None)?;
+        Ok(Self { lines, next: 0 })
     }
 
-    fn push(&mut self, failure: Failure) {
-        if self.next >= self.places.len() {
-            self.next = 0;
-        }
-        if let Some(place) = self.places.get_mut(self.next) {
-            *place = Some(failure);
+    /// The indices of the lines that it may still have.
+    pub fn indices(&self) -> Range<u64> {
+        self.next.saturating_sub(self.lines.len() as u64)..self.next
+    }
+
+    /// The line with that index, unless it has been pushed out.
+    pub fn get(&self, index: u64) -> Option<Failure> {
+        let place = (index as usize).checked_rem(self.lines.len())?;
+        self.lines
+            .get(place)?
+            .filter(|_| self.indices().contains(&index))
+    }
+
+    fn push(&mut self, line: Option<Failure>) {
+        let place = (self.next as usize).checked_rem(self.lines.len());
+        if let Some(place) = place.and_then(|place| self.lines.get_mut(place)) {
+            *place = line;
         }
         self.next = self.next.saturating_add(1);
     }
-
-    /// Oldest first.
-    fn lines(&self) -> impl DoubleEndedIterator<Item = &Failure> {
-        let (newer, older) = self.places.split_at_checked(self.next).unwrap_or_default();
-        older.iter().chain(newer).flatten()
-    }
 }
 
-/// Room for a record's lines. Faults have their own, so that nothing else pushes them out.
-pub struct Room<M: Memory> {
-    faults: Ring<M>,
-    others: Ring<M>,
-}
+/// A ring for faults and timeouts, and one for the other lines, which so cannot push those out.
+pub struct Buffer<M: Memory>([Ring<M>; 2]);
 
-impl<M: Memory> Room<M> {
-    /// As much as a record ever has.
+impl<M: Memory> Buffer<M> {
+    /// One for [`Failures::grow`].
     pub fn large() -> Result<Self, NoMemory> {
         Self::new(LARGE)
     }
 
     /// Whether it is one of those, and not one that a record began with.
     pub fn is_large(&self) -> bool {
-        self.faults.places.len() == LARGE.0
+        self.0[0].lines.len() == LARGE[0]
     }
 
-    fn new((faults, others): (usize, usize)) -> Result<Self, NoMemory> {
-        Ok(Self {
-            faults: Ring::new(faults)?,
-            others: Ring::new(others)?,
-        })
-    }
-
-    fn ring(&mut self, class: Class) -> &mut Ring<M> {
-        match class.is_fault() {
-            true => &mut self.faults,
-            false => &mut self.others,
-        }
+    fn new([faults, others]: [usize; 2]) -> Result<Self, NoMemory> {
+        Ok(Self([Ring::new(faults)?, Ring::new(others)?]))
     }
 }
 
 /// One controller's record. Only [`Failures::new`] allocates.
 pub struct Failures<M: Memory> {
-    room: Room<M>,
-    tally: Tally,
+    /// Its lines.
+    pub buffer: Buffer<M>,
+    /// How many lines there have been.
+    pub tally: Tally,
+    /// How many of them were of commands that timed out.
+    pub timeouts: u64,
 }
 
 impl<M: Memory> Failures<M> {
     /// An empty record.
     pub fn new() -> Result<Self, NoMemory> {
-        let room = Room::new(SMALL)?;
         Ok(Self {
-            room,
+            buffer: Buffer::new(SMALL)?,
             tally: Tally::default(),
+            timeouts: 0,
         })
-    }
-
-    /// How many lines there have been.
-    pub fn count(&self) -> u64 {
-        self.tally.total()
-    }
-
-    /// The same by class.
-    pub fn tally(&self) -> &Tally {
-        &self.tally
     }
 
     /// Adds a line, and returns it.
     pub fn push(&mut self, what: What, class: Class, time: Utc) -> Failure {
         self.tally.add(class, 1);
+        self.timeouts = self.timeouts.saturating_add(what.has_timed_out().into());
+        let number = self.tally.total();
         let failure = Failure {
             time,
-            number: self.count(),
+            number,
             class,
             what,
         };
-        self.room.ring(class).push(failure);
+        let [faults, others] = &mut self.buffer.0;
+        let is_fault = class.is_fault() || what.has_timed_out();
+        if is_fault { faults } else { others }.push(Some(failure));
         failure
     }
 
-    /// Whether it has lines, and still the room that it began with.
-    pub fn wants_room(&self) -> bool {
-        self.count() > 0 && !self.room.is_large()
-    }
-
-    /// Whether it still has that room, and one more line of `class` would push another out.
-    pub fn needs_room(&mut self, class: Class) -> bool {
-        self.wants_room() && self.room.ring(class).places.iter().all(Option::is_some)
-    }
-
-    /// Moves into `offered` if that is more than it has, and leaves its old room there.
-    pub fn trade(&mut self, offered: &mut Room<M>) {
-        if offered.is_large() && !self.room.is_large() {
-            core::mem::swap(&mut self.room, offered);
-            for line in offered.faults.lines().chain(offered.others.lines()) {
-                self.room.ring(line.class).push(*line);
+    /// Moves its lines from the small buffer into `spare`, if that is large, and swaps the two.
+    pub fn grow(&mut self, spare: &mut Buffer<M>) {
+        if spare.is_large() && !self.buffer.is_large() {
+            core::mem::swap(&mut self.buffer, spare);
+            for (new, old) in self.buffer.0.iter_mut().zip(&spare.0) {
+                new.next = old.indices().start;
+                old.indices().for_each(|index| new.push(old.get(index)));
             }
         }
     }
 
+    /// The faults and the timeouts.
+    pub fn faults(&self) -> &Ring<M> {
+        &self.buffer.0[0]
+    }
+
     /// The newest line with a number up to `cursor`, which is then moved past it.
     pub fn next(&self, cursor: &mut u64) -> Option<Failure> {
-        let rings = [&self.room.faults, &self.room.others].into_iter();
-        let newest = rings.filter_map(|ring| ring.lines().rfind(|line| line.number <= *cursor));
-        let line = *newest.max_by_key(|line| line.number)?;
+        let newest = self.buffer.0.iter().filter_map(|ring| {
+            let mut lines = ring.indices().filter_map(|index| ring.get(index));
+            lines.rfind(|line| line.number <= *cursor)
+        });
+        let line = newest.max_by_key(|line| line.number)?;
         *cursor = line.number.saturating_sub(1);
         Some(line)
     }

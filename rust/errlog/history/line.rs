@@ -2,7 +2,7 @@
 
 //! The text of an entry or a failure: `key=value` words, with no newline.
 
-use super::event::Event;
+use super::captured::Captured;
 use super::failure::{Failure, What};
 use crate::errlog::schedule::trigger::{Aen, Trigger};
 use crate::errlog::spec::command::{Command, Origin};
@@ -15,16 +15,13 @@ use core::fmt::{self, Display, Formatter};
 pub const MAX_LENGTH: usize = 1024;
 
 /// A whole line of `error_log` or of `error_log_failures`.
-pub struct Line<'a, T = Event>(pub &'a T);
+pub struct Line<'a, T = Captured>(pub &'a T);
 
 /// A line without its time, for logs that keep their own.
-pub struct Untimed<'a, T = Event>(pub &'a T);
+pub struct Untimed<'a, T = Captured>(pub &'a T);
 
 /// The keys that need nothing but the entry.
 pub struct Decoded<'a>(pub &'a Entry);
-
-/// The keys that follow `trigger`, each with a space before it.
-pub struct Cause<'a>(pub &'a Event);
 
 impl Display for Line<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -41,7 +38,18 @@ impl Display for Line<'_, Failure> {
 impl Display for Untimed<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write_entry(f, &self.0.entry, self.0.meaning())?;
-        write!(f, " trigger={}{}", self.0.trigger.name(), Cause(self.0))
+        write!(f, " trigger={}", self.0.trigger.name())?;
+        if self.0.trigger == Trigger::Aen && self.0.aen != Aen::UNKNOWN {
+            write!(f, " aen={}", self.0.aen)?;
+        }
+        flag(f, "backlog", self.0.is_backlog)?;
+        let Some(command) = &self.0.cause else {
+            return Ok(());
+        };
+        write_command(f, command, self.0.parm_value())?;
+        // Where there is a `pid`, that says it.
+        let is_nameless = command.origin == Origin::User && command.sender.is_none();
+        flag(f, "passthrough", is_nameless)
     }
 }
 
@@ -55,39 +63,21 @@ impl Display for Untimed<'_, Failure> {
         )?;
         let command = match &self.0.what {
             What::Event(aen) => return write!(f, " aen={aen}"),
-            What::Command(command) => command,
+            What::Command(command) | What::TimedOut(command) => command,
         };
         write!(f, " status={}", command.describe().0)?;
         optional(f, "command", command.context().command())?;
         write!(f, " sqid={} cmdid={:#06x}", command.sqid, command.cmdid())?;
         write_status(f, command.status, None)?;
         write_command(f, command, None)?;
-        optional(
-            f,
-            "passthrough",
-            (command.origin == Origin::User).then_some(1),
-        )
+        flag(f, "passthrough", command.origin == Origin::User)?;
+        flag(f, "timed_out", self.0.what.has_timed_out())
     }
 }
 
 impl Display for Decoded<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write_entry(f, self.0, Meaning::of(self.0, None))
-    }
-}
-
-impl Display for Cause<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        if self.0.trigger == Trigger::Aen && self.0.aen != Aen::UNKNOWN {
-            write!(f, " aen={}", self.0.aen)?;
-        }
-        let Some(command) = &self.0.cause else {
-            return Ok(());
-        };
-        write_command(f, command, self.0.parm_value())?;
-        // Where there is a `pid`, that says it.
-        let is_nameless = command.origin == Origin::User && command.sender.is_none();
-        optional(f, "passthrough", is_nameless.then_some(1))
     }
 }
 
@@ -163,6 +153,10 @@ fn optional(f: &mut Formatter<'_>, key: &str, value: Option<impl Display>) -> fm
     value.map_or(Ok(()), |value| write!(f, " {key}={value}"))
 }
 
+fn flag(f: &mut Formatter<'_>, key: &str, is_set: bool) -> fmt::Result {
+    optional(f, key, is_set.then_some(1))
+}
+
 fn nonzero<T: Default + PartialEq>(value: T) -> Option<T> {
     (value != T::default()).then_some(value)
 }
@@ -204,8 +198,8 @@ impl<'a> Writer<'a> {
 impl fmt::Write for Writer<'_> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         let end = self.written.saturating_add(text.len());
-        let room = self.bytes.get_mut(self.written..end).ok_or(fmt::Error)?;
-        room.copy_from_slice(text.as_bytes());
+        let place = self.bytes.get_mut(self.written..end).ok_or(fmt::Error)?;
+        place.copy_from_slice(text.as_bytes());
         self.written = end;
         Ok(())
     }

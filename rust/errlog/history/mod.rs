@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! What is kept, and how it is told.
+//! What is kept, and its text.
 //!
-//! Events go into a [`History`], what the host saw into its own record, and both are counted.
-//! Out come their lines, a steady view for each
-//! reader, and the limits on how often the rest of the system hears of them.
+//! Entries go into a [`History`], what the host saw into its own record, and both are counted. Out
+//! come their lines, a steady view for each reader, and the limits on the kernel log and on uevents.
 
-pub mod event;
+pub mod captured;
 pub mod failure;
 pub mod line;
 pub mod readers;

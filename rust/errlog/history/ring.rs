@@ -2,11 +2,11 @@
 
 //! The entries that are kept.
 //!
-//! Faults and noise wait in a queue each, and only ever leave from its old end. So insertion and
+//! Faults and other entries wait in a queue each, and only ever leave from its old end. So insertion and
 //! eviction take constant time, and a reader that finds an entry gone knows that all older ones
 //! of that queue are gone too.
 
-use super::event::Event;
+use super::captured::Captured;
 use crate::errlog::memory::{Memory, NoMemory};
 use core::mem::size_of;
 
@@ -19,7 +19,7 @@ const CHUNK: usize = 4096 / size_of::<Option<Node>>();
 const NOWHERE: u32 = u32::MAX;
 
 struct Node {
-    event: Event,
+    captured: Captured,
     /// Its number in the order of capture.
     serial: u64,
     /// Its neighbours in its queue. The older one's place may have been reused since.
@@ -44,21 +44,21 @@ impl Queue {
 #[derive(Clone, Copy)]
 pub struct Cursor {
     fault: u32,
-    noise: u32,
+    others: u32,
     /// Only entries with a lower serial are still to come.
     below: u64,
 }
 
 type Chunk<M> = <M as Memory>::Array<Option<Node>>;
 
-/// At most `limit` events.
+/// At most `limit` entries.
 pub struct History<M: Memory> {
     chunks: Option<M::Array<Option<Chunk<M>>>>,
     limit: u32,
     length: u32,
     captured: u64,
     faults: Queue,
-    noise: Queue,
+    others: Queue,
 }
 
 impl<M: Memory> History<M> {
@@ -70,11 +70,11 @@ impl<M: Memory> History<M> {
             length: 0,
             captured: 0,
             faults: Queue::EMPTY,
-            noise: Queue::EMPTY,
+            others: Queue::EMPTY,
         }
     }
 
-    /// How many events it has been given.
+    /// How many entries it has been given.
     pub fn captured(&self) -> u64 {
         self.captured
     }
@@ -84,7 +84,7 @@ impl<M: Memory> History<M> {
         self.captured.saturating_sub(self.length.into())
     }
 
-    /// Takes storage for `count` more events, as far as the limit allows.
+    /// Takes storage for `count` more entries, as far as the limit allows.
     pub fn reserve(&mut self, count: usize) -> Result<(), NoMemory> {
         let (length, limit) = (self.length as usize, self.limit as usize);
         let wanted = length.saturating_add(count).min(limit);
@@ -102,8 +102,8 @@ impl<M: Memory> History<M> {
         Ok(())
     }
 
-    /// Keeps `event`. When it is full, or no storage was reserved, an older one makes room.
-    pub fn push(&mut self, event: Event) {
+    /// Keeps `captured`. When it is full, or no storage was reserved, an older one is evicted.
+    pub fn push(&mut self, captured: Captured) {
         let serial = self.captured;
         self.captured = serial.saturating_add(1);
         let mut index = self.length;
@@ -113,13 +113,13 @@ impl<M: Memory> History<M> {
             index = self.evict();
         }
 
-        let is_fault = event.meaning().class.is_fault();
+        let is_fault = captured.meaning().class.is_fault();
         let older = self.queue(is_fault).newest;
         let Some(place) = self.place(index) else {
             return;
         };
         *place = Some(Node {
-            event,
+            captured,
             serial,
             older,
             newer: NOWHERE,
@@ -131,35 +131,38 @@ impl<M: Memory> History<M> {
         self.queue(is_fault).newest = index;
     }
 
-    /// A cursor at the newest event.
+    /// A cursor at the newest entry.
     pub fn cursor(&self) -> Cursor {
         Cursor {
             fault: self.faults.newest,
-            noise: self.noise.newest,
+            others: self.others.newest,
             below: self.captured,
         }
     }
 
-    /// The newest event that `cursor` has not passed, which it then has.
-    pub fn next(&self, cursor: &mut Cursor) -> Option<Event> {
+    /// The newest entry that `cursor` has not passed, which it then has.
+    pub fn next(&self, cursor: &mut Cursor) -> Option<Captured> {
         let ahead = |index| self.node(index).filter(|node| node.serial < cursor.below);
-        let (node, link) = match (ahead(cursor.fault), ahead(cursor.noise)) {
-            (Some(fault), Some(noise)) if noise.serial > fault.serial => (noise, &mut cursor.noise),
+        let (node, link) = match (ahead(cursor.fault), ahead(cursor.others)) {
+            (Some(fault), Some(other)) if other.serial > fault.serial => {
+                (other, &mut cursor.others)
+            }
             (Some(fault), _) => (fault, &mut cursor.fault),
-            (None, noise) => (noise?, &mut cursor.noise),
+            (None, other) => (other?, &mut cursor.others),
         };
         *link = node.older;
         cursor.below = node.serial;
-        Some(node.event)
+        Some(node.captured)
     }
 
-    /// Unlinks the oldest noise unless it is recent, else the oldest fault. Returns its place.
+    /// Unlinks the oldest entry that is no fault unless it is recent, else the oldest fault.
+    /// Returns its place.
     fn evict(&mut self) -> u32 {
         let recent = self.captured.saturating_sub(ALWAYS_KEPT);
-        let has_old_noise = self
-            .node(self.noise.oldest)
+        let has_old_other = self
+            .node(self.others.oldest)
             .is_some_and(|node| node.serial < recent);
-        let is_fault = !has_old_noise && self.faults.oldest != NOWHERE;
+        let is_fault = !has_old_other && self.faults.oldest != NOWHERE;
 
         let index = self.queue(is_fault).oldest;
         match self.node(index).map(|node| node.newer) {
@@ -170,9 +173,10 @@ impl<M: Memory> History<M> {
     }
 
     fn queue(&mut self, is_fault: bool) -> &mut Queue {
-        match is_fault {
-            true => &mut self.faults,
-            false => &mut self.noise,
+        if is_fault {
+            &mut self.faults
+        } else {
+            &mut self.others
         }
     }
 

@@ -45,6 +45,12 @@ impl Tally {
         self.0.get(class as usize).map_or(0, |count| count.get())
     }
 
+    /// The worst class that it has.
+    pub fn worst(&self) -> Option<Class> {
+        let classes = Class::ALL.into_iter().filter(|&class| self.of(class) > 0);
+        classes.reduce(Class::worse)
+    }
+
     /// The entries of all classes.
     pub fn total(&self) -> u64 {
         let counts = self.0.iter().map(|count| count.get());

@@ -48,10 +48,10 @@ impl<Cursor, M: Memory> Text<Cursor, M> {
             self.start = self.start.saturating_add(self.length as u64);
             let mut writer = Writer::new(&mut self.window);
             while writer.written() <= WINDOW - MAX_LENGTH {
-                let Some(event) = next(&mut self.cursor) else {
+                let Some(line) = next(&mut self.cursor) else {
                     break;
                 };
-                writeln!(writer, "{}", Line(&event)).ok()?;
+                writeln!(writer, "{}", Line(&line)).ok()?;
             }
             self.length = writer.written();
             if self.length == 0 {

@@ -27,15 +27,20 @@ impl LogLimit {
         }
         let bit = 1u8.wrapping_shl(class as u32);
         if self.printed >= 10 && self.classes & bit != 0 {
-            if self.withheld == 0 {
-                self.tell_at = self.period_ends;
-            }
-            self.withheld = self.withheld.saturating_add(1);
+            self.withhold(1);
             return false;
         }
         self.printed = self.printed.saturating_add(1);
         self.classes |= bit;
         true
+    }
+
+    /// Counts lines that are not printed.
+    pub fn withhold(&mut self, count: u64) {
+        if self.withheld == 0 {
+            self.tell_at = self.period_ends;
+        }
+        self.withheld = self.withheld.saturating_add(count);
     }
 
     /// When to tell how many were withheld, if any were.
@@ -52,12 +57,12 @@ impl LogLimit {
 
 /// Merges faults into one uevent a second, and drops none.
 #[derive(Default)]
-pub struct Announcements {
+pub struct UeventLimit {
     worst: Option<Class>,
     not_before: Nanos,
 }
 
-impl Announcements {
+impl UeventLimit {
     /// Notes an entry of `class`.
     pub fn note(&mut self, class: Class) {
         if class.is_fault() {

@@ -45,6 +45,12 @@ impl Status {
         matches!(self.code(), 0x370..=0x37f)
     }
 
+    /// Whether it only says that the command was cancelled: by the host, or by the controller as
+    /// the host deleted its queue for a reset.
+    pub const fn is_cancellation(self) -> bool {
+        self.is_from_host() || self.code() == 0x008
+    }
+
     /// Whether every bit is set, as in erased flash or a read from a device that is gone.
     pub const fn is_all_ones(self) -> bool {
         self.0 == 0x7fff

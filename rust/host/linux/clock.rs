@@ -18,6 +18,12 @@ pub(crate) fn utc() -> Utc {
     Utc(unsafe { bindings::nel_ktime_get_real_ns() })
 }
 
+/// The clock of the block layer's deadlines. This can be called even in an NMI.
+pub(in crate::host) fn jiffies() -> usize {
+    // SAFETY: It is an aligned word, which C reads in the same way.
+    unsafe { (&raw const bindings::jiffies).read_volatile() }
+}
+
 /// Sleeps for about 0.1 ms. Only for code that may sleep.
 pub(crate) fn nap() {
     // SAFETY: It takes plain numbers.

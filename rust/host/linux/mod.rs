@@ -20,4 +20,5 @@ pub(super) mod work;
 pub(crate) use attribute::{Files, Stream, Value};
 pub(crate) use device::Device;
 pub(crate) use lock::{lock_class, mutex, IrqLock, LockClass, Mutex};
+pub(super) use memory::peek;
 pub(crate) use memory::Kernel;

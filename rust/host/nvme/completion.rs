@@ -3,13 +3,14 @@
 //! Reading a request as the core completes it.
 
 use super::controller::Controller;
+use super::notes::Notes;
 use super::request::{self, private};
-use super::sender::Senders;
+use crate::errlog::history::failure::What;
 use crate::errlog::spec::command::{Command, Origin};
 use crate::errlog::spec::status::Status;
 use crate::host::bindings;
-use core::ffi::c_void;
-use core::mem::{offset_of, size_of};
+use crate::host::linux::peek;
+use core::mem::offset_of;
 
 /// Copies out of `request` what is kept of it.
 ///
@@ -19,16 +20,17 @@ use core::mem::{offset_of, size_of};
 pub(super) unsafe fn record(
     controller: &Controller,
     request: *mut bindings::request,
-    senders: &Senders,
-) -> Command {
+    notes: &Notes,
+) -> What {
     // SAFETY: A request that is being completed has its queue, its hardware context and the 64
     // bytes that held its command, and nothing else writes to it.
     unsafe {
         let private = private(request);
         let queue = (*request).q;
-        let sqid = match (*queue).tag_set == (*controller.raw).admin_tagset {
-            true => 0,
-            false => ((*(*request).mq_hctx).queue_num as u16).wrapping_add(1),
+        let sqid = if (*queue).tag_set == (*controller.raw).admin_tagset {
+            0
+        } else {
+            ((*(*request).mq_hctx).queue_num as u16).wrapping_add(1)
         };
         let dwords = (*private).cmd.cast::<[u32; 16]>().read();
         let mut command = Command::new(sqid, dwords.map(u32::from_le), Status((*private).status));
@@ -52,9 +54,13 @@ pub(super) unsafe fn record(
             && !request::is_own(request)
         {
             command.origin = Origin::User;
-            command.sender = senders.of(request);
+            command.sender = notes.sender(request);
         }
-        command
+        if notes.has_timed_out(request, command.cmdid()) {
+            What::TimedOut(command)
+        } else {
+            What::Command(command)
+        }
     }
 }
 
@@ -81,21 +87,4 @@ unsafe fn namespace_head(
     let head = peek::<usize>(namespace, offset_of!(bindings::nvme_ns, head))?;
     let owner = peek::<usize>(head, offset_of!(bindings::nvme_ns_head, subsys))?;
     (owner == controller.subsystem() as usize).then_some(head)
-}
-
-/// A type that any bytes are a value of.
-trait Integer: Default {}
-impl Integer for u8 {}
-impl Integer for u32 {}
-impl Integer for usize {}
-
-/// Reads a field of the struct at `base`, which may be no address at all.
-fn peek<T: Integer>(base: usize, offset: usize) -> Option<T> {
-    let mut value = T::default();
-    let source = (base != 0).then(|| base.wrapping_add(offset) as *const c_void)?;
-    // SAFETY: `value` has room, and may take any bytes. A bad source is an error, in any context.
-    let failed = unsafe {
-        bindings::copy_from_kernel_nofault((&raw mut value).cast(), source, size_of::<T>())
-    };
-    (failed == 0).then_some(value)
 }

@@ -54,7 +54,7 @@ impl Controller {
     /// `device` must be of the `nvme` class, and stay registered until the result is dropped.
     pub(super) unsafe fn new(device: *mut bindings::device) -> Result<Self, &'static str> {
         let raw = containing(device);
-        let check = |holds: bool, field| holds.then_some(()).ok_or(field);
+        let check = |holds: bool, field| if holds { Ok(()) } else { Err(field) };
         // SAFETY: The device is valid. Once it has confirmed where its controller begins, fields
         // of that are read but not followed. The core sets all of these before it adds the device.
         unsafe {
@@ -80,7 +80,7 @@ impl Controller {
             device: unsafe { Device::new(device) },
             unanswered: AtomicU32::new(0),
         };
-        check(read_once!(this, state) <= bindings::NVME_CTRL_DEAD, "state")?;
+        check(this.state() <= bindings::NVME_CTRL_DEAD, "state")?;
         Ok(this)
     }
 
@@ -91,7 +91,7 @@ impl Controller {
 
     /// Whether it takes commands.
     pub(crate) fn is_live(&self) -> bool {
-        read_once!(self, state) == bindings::NVME_CTRL_LIVE
+        self.state() == bindings::NVME_CTRL_LIVE
     }
 
     /// Whether it is reached over a fabric.
@@ -113,13 +113,20 @@ impl Controller {
         !subsystem.is_null() && unsafe { (*subsystem).subtype } == bindings::NVME_NQN_DISC
     }
 
-    /// Whether it is being reset, or is connecting.
-    pub(super) fn is_resetting(&self) -> bool {
-        let state = read_once!(self, state);
-        matches!(
-            state,
-            bindings::NVME_CTRL_RESETTING | bindings::NVME_CTRL_CONNECTING
-        )
+    /// Its model number and its serial number, once it has been identified.
+    pub(crate) fn identity(&self) -> Option<[&[u8]; 2]> {
+        let subsystem = self.subsystem();
+        // SAFETY: As in `is_discovery`. The core never changes these two fields afterwards.
+        (!subsystem.is_null()).then(|| unsafe {
+            [
+                (*subsystem).model.as_slice(),
+                (*subsystem).serial.as_slice(),
+            ]
+        })
+    }
+
+    pub(super) fn state(&self) -> bindings::nvme_ctrl_state {
+        read_once!(self, state)
     }
 
     /// OAES: the notices that it offers.
@@ -149,9 +156,10 @@ impl Controller {
 
     /// Whatever went wrong on a controller that is down went wrong for that reason.
     pub(super) fn unless_down(&self, failure: Failure) -> Failure {
-        match self.is_live() {
-            true => failure,
-            false => Failure::NotLive,
+        if self.is_live() {
+            failure
+        } else {
+            Failure::NotLive
         }
     }
 

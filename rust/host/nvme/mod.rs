@@ -11,13 +11,14 @@ mod aer;
 mod class;
 mod completion;
 mod controller;
+mod notes;
 mod registration;
 mod request;
-mod sender;
 pub(crate) mod trace;
 mod watch;
 mod watcher;
 
+pub(crate) use controller::Controller;
 pub(crate) use registration::{Options, Registration};
 pub(crate) use request::Page;
 pub(crate) use watcher::{Job, Link, Transition, Watched, Watcher};

@@ -3,8 +3,8 @@
 //! The module's attachment to the NVMe core.
 
 use super::class::{Callbacks, Listener};
+use super::notes::{on_io_start, Notes};
 use super::request::{self, private};
-use super::sender::{on_io_start, Senders};
 use super::watch::{add_device, remove_device, Watches, WATCHES};
 use super::watcher::{Watched, Watcher};
 use super::{aer, completion};
@@ -65,7 +65,7 @@ impl<W: Watcher> Drop for Global<W> {
 /// Keeps a `W` on every controller. The fields are in the order of teardown.
 pub(crate) struct Registration<W: Watcher> {
     _probes: [Option<Probe>; 3],
-    _kprobes: [Option<Kprobe>; 2],
+    _kprobes: [Option<Kprobe>; 3],
     _listener: Listener,
     _suspend: suspend::Notifier,
     global: Global<W>,
@@ -89,12 +89,12 @@ impl<W: Watcher> Registration<W> {
             common,
             attributes: Attributes::new()?,
             queue: Workqueue::new()?,
-            senders: Senders::new(options.on_failure)?,
+            notes: Notes::new(options.on_failure)?,
             arm_aen: options.arm_aen,
         })?;
         let suspend = suspend::Notifier::new()?;
         let watches = global.0.as_ptr().cast();
-        let senders = (&raw const global.watches().senders).cast_mut().cast();
+        let notes = (&raw const global.watches().notes).cast_mut().cast();
         let probe = |tracepoint: Option<Tracepoint>, function: *mut c_void, data| {
             // SAFETY: Each function below has its tracepoint's arguments, and gets the data that it
             // expects. The probes are dropped before `global`, here and in the struct.
@@ -105,13 +105,15 @@ impl<W: Watcher> Registration<W> {
         let probes = [
             probe(async_event, on_event::<W> as *mut c_void, watches)?,
             probe(complete_rq, on_complete::<W> as *mut c_void, watches)?,
-            probe(io_start, on_io_start as *mut c_void, senders)?,
+            probe(io_start, on_io_start as *mut c_void, notes)?,
         ];
-        let kprobe = |is_wanted: bool, symbol, handler| match is_wanted {
+        let kprobe = |is_wanted: bool, symbol, handler| {
+            if !is_wanted {
+                return Ok(None);
+            }
             // SAFETY: Each handler below is made for its function, and takes no lock. The kprobes
             // are dropped before `global`, here and in the struct.
-            true => unsafe { Kprobe::new(symbol, handler) },
-            false => Ok(None),
+            unsafe { Kprobe::new(symbol, handler) }
         };
         // Kernels before 6.5 have no `block_io_start`.
         let lacks_io_start = options.on_failure && io_start.is_none();
@@ -121,6 +123,11 @@ impl<W: Watcher> Registration<W> {
                 lacks_io_start,
                 c"nvme_init_request",
                 Some(on_init_request::<W>),
+            )?,
+            kprobe(
+                options.on_failure,
+                c"blk_mq_handle_expired",
+                Some(on_expired::<W>),
             )?,
         ];
 
@@ -166,7 +173,26 @@ unsafe extern "C" fn on_init_request<W: Watcher>(
     registers: *mut bindings::pt_regs,
 ) -> c_int {
     // SAFETY: The caller promises both. The first argument is a request that this thread is sending.
-    unsafe { (Watches::<W>::get().senders).note(bindings::nel_argument(registers, 0) as *mut _) };
+    unsafe {
+        (Watches::<W>::get().notes).note_sender(bindings::nel_argument(registers, 0) as *mut _)
+    };
+    0
+}
+
+/// The kprobe on `blk_mq_handle_expired`. Once a request has passed its deadline, the block layer
+/// calls that for each request of the queue, and calls the driver's timeout handler from there.
+///
+/// # Safety
+///
+/// As for [`on_init_request`].
+unsafe extern "C" fn on_expired<W: Watcher>(
+    _probe: *mut bindings::kprobe,
+    registers: *mut bindings::pt_regs,
+) -> c_int {
+    // SAFETY: The caller promises both. The first argument is a request, with a reference held.
+    unsafe {
+        (Watches::<W>::get().notes).note_timeout(bindings::nel_argument(registers, 0) as *mut _)
+    };
     0
 }
 
@@ -222,7 +248,7 @@ unsafe fn on_failure<W: Watcher>(watches: &Watches<W>, request: *mut bindings::r
     watches.table.with(key, |watch| {
         let Watched { watcher, link } = &watch.watched;
         // SAFETY: The request names this controller, and the caller is completing it.
-        let command = unsafe { completion::record(&link.controller, request, &watches.senders) };
-        watcher.command_failed(link, &watches.common, command, is_own);
+        let what = unsafe { completion::record(&link.controller, request, &watches.notes) };
+        watcher.command_failed(link, &watches.common, what, is_own);
     });
 }

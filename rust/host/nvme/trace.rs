@@ -2,8 +2,8 @@
 
 //! The trace events of `bindings/events.h`.
 
-use crate::errlog::history::event::Event;
-use crate::errlog::history::failure::{Failure, What};
+use crate::errlog::history::captured::Captured;
+use crate::errlog::history::failure::Failure;
 use crate::errlog::history::line::{Untimed, Writer, MAX_LENGTH};
 use crate::errlog::schedule::trigger::{Aen, Trigger};
 use crate::errlog::spec::command::Command;
@@ -32,10 +32,10 @@ pub(crate) fn fetch(id: i32, trigger: Trigger, status: i32, new_entries: u32, du
 }
 
 /// An entry has been captured.
-pub(crate) fn entry(id: i32, event: &Event) {
+pub(crate) fn entry(id: i32, captured: &Captured) {
     // SAFETY: It has no preconditions.
     if unsafe { bindings::nel_trace_entry_enabled() } {
-        emit_entry(id, event);
+        emit_entry(id, captured);
     }
 }
 
@@ -48,8 +48,8 @@ pub(crate) fn failure(id: i32, failure: &Failure) {
 }
 
 #[inline(never)]
-fn emit_entry(ctrl_id: i32, event: &Event) {
-    let (entry, meaning) = (&event.entry, event.meaning());
+fn emit_entry(ctrl_id: i32, captured: &Captured) {
+    let (entry, meaning) = (&captured.entry, captured.meaning());
     let (mut status, mut command, mut comm) = ([0; 80], [0; 80], [0; 80]);
     let mut text = [0; MAX_LENGTH];
     let arguments = bindings::nel_line {
@@ -72,12 +72,13 @@ fn emit_entry(ctrl_id: i32, event: &Event) {
         sct: entry.status().sct(),
         sc: entry.status().sc(),
         class: meaning.class as u8,
-        trigger: event.trigger as u8,
-        parm_value: event.parm_value().map_or(-1, i64::from),
+        trigger: captured.trigger as u8,
+        backlog: captured.is_backlog.into(),
+        parm_value: captured.parm_value().map_or(-1, i64::from),
         status: c_string(&mut status, Some(meaning.status)),
         command: c_string(&mut command, meaning.command),
-        text: c_string(&mut text, Some(Untimed(event))),
-        ..of_command(event.cause.as_ref(), &mut comm)
+        text: c_string(&mut text, Some(Untimed(captured))),
+        ..of_command(captured.cause.as_ref(), &mut comm)
     };
     // SAFETY: The strings are C strings in buffers that outlive the call.
     unsafe { bindings::nel_trace_entry(&arguments) };
@@ -85,16 +86,14 @@ fn emit_entry(ctrl_id: i32, event: &Event) {
 
 #[inline(never)]
 fn emit_failure(ctrl_id: i32, failure: &Failure) {
-    let failed = match &failure.what {
-        What::Command(command) => Some(command),
-        What::Event(_) => None,
-    };
+    let failed = failure.what.command();
     let (mut status, mut command, mut comm) = ([0; 80], [0; 80], [0; 80]);
     let mut text = [0; MAX_LENGTH / 2];
     let arguments = bindings::nel_line {
         ctrl_id,
         failure_count: failure.number,
         class: failure.class as u8,
+        timed_out: failure.what.has_timed_out().into(),
         sqid: failed.map_or(u16::MAX, |failed| failed.sqid),
         cmdid: failed.map_or(u16::MAX, Command::cmdid),
         status_field: failed.map_or(0, |failed| failed.status.0),
@@ -126,7 +125,7 @@ fn of_command(command: Option<&Command>, comm: &mut [u8]) -> bindings::nel_line 
     }
 }
 
-/// Writes `value` and a NUL into `buffer`. The string is empty if there is no value, or no room.
+/// Writes `value` and a NUL into `buffer`. The string is empty if there is no value, or it does not fit.
 fn c_string(buffer: &mut [u8], value: Option<impl Display>) -> *const c_char {
     match value.map(|value| write!(Writer::new(buffer), "{value}\0")) {
         Some(Ok(())) => buffer.as_ptr().cast(),

@@ -4,7 +4,7 @@
 
 use super::admin::GivenUp;
 use super::controller::{self, Controller};
-use super::sender::Senders;
+use super::notes::Notes;
 use super::watcher::{Job, Link, Transition, Watched, Watcher};
 use crate::host::bindings;
 use crate::host::linux::attribute::{Attributes, Owner, Published};
@@ -28,7 +28,7 @@ pub(super) struct Watches<W: Watcher> {
     pub(super) common: W::Common,
     pub(super) attributes: Attributes<Self>,
     pub(super) queue: Workqueue,
-    pub(super) senders: Senders,
+    pub(super) notes: Notes,
     pub(super) arm_aen: bool,
 }
 
@@ -53,12 +53,17 @@ impl<W: Watcher> Watches<W> {
             // SAFETY: The caller promises it.
             unsafe { controller.arm() };
         }
-        // A reset that a user asks for begins on that user's thread.
+        // A reset or a removal that a user asks for begins on that user's thread.
         // SAFETY: It has no preconditions.
-        let is_suspect = controller.take_unanswered() && !unsafe { bindings::nel_in_process() };
-        let transition = match (controller.is_live(), controller.is_resetting()) {
-            (true, _) => Transition::Live,
-            (_, true) => Transition::Reset { is_suspect },
+        let by_user = unsafe { bindings::nel_in_process() };
+        let is_suspect = controller.take_unanswered() && !by_user;
+        let transition = match controller.state() {
+            bindings::NVME_CTRL_LIVE => Transition::Live,
+            bindings::NVME_CTRL_RESETTING | bindings::NVME_CTRL_CONNECTING => {
+                Transition::Reset { is_suspect }
+            }
+            bindings::NVME_CTRL_DELETING if !by_user => Transition::Deleting,
+            bindings::NVME_CTRL_DEAD => Transition::Dead,
             _ => Transition::Other,
         };
         watcher.state_changed(link, transition);

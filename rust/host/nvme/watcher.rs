@@ -4,8 +4,8 @@
 
 use super::admin::{Admin, GivenUp};
 use super::controller::Controller;
+use crate::errlog::history::failure::What;
 use crate::errlog::schedule::trigger::Aen;
-use crate::errlog::spec::command::Command;
 use crate::errlog::time::Nanos;
 use crate::host::linux::work::Work;
 use crate::host::linux::Files;
@@ -32,7 +32,7 @@ pub(crate) trait Watcher: Send + Sync + Sized + 'static {
     fn event(&self, link: &Link, common: &Self::Common, aen: Aen);
 
     /// A command has failed. `is_own` tells that the watcher sent it.
-    fn command_failed(&self, link: &Link, common: &Self::Common, command: Command, is_own: bool);
+    fn command_failed(&self, link: &Link, common: &Self::Common, what: What, is_own: bool);
 
     /// Does a job that [`Link::run_at`] asked for, perhaps early. This may sleep.
     fn run(&self, link: &Link, common: &Self::Common, job: Job);
@@ -54,7 +54,11 @@ pub(crate) enum Transition {
         /// The core began that by itself, with a read of a log unanswered.
         is_suspect: bool,
     },
-    /// It is new, or going away.
+    /// The kernel is removing it, and no user's call is.
+    Deleting,
+    /// It is gone from the bus, or the core has given it up.
+    Dead,
+    /// It is new, or going away for another reason.
     Other,
 }
 

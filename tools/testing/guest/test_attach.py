@@ -7,13 +7,15 @@ import stat
 
 from harness import module
 from harness.check import equal, fails_with, stays
+from harness.cleanup import scope
 from harness.controller import CLASS, STATS, Controller, controllers
-from harness.fake_drive import DISCOVERY_NQN, MEDIA, TRANSIENT_ERROR, FakeDrive, watched_drive
+from harness.fake_drive import (DISCOVERY_NQN, INTERNAL_ERROR, INVALID_LOG_PAGE, MEDIA,
+                                TRANSIENT_ERROR, FakeDrive, unwatched_drive, watched_drive)
 from harness.nvmet import Target
-from harness.passthru import BAD_IDENTIFY
+from harness.passthru import BAD_IDENTIFY, read_blocks
 from harness.qemu import pcie_controller, unbound
 from harness.system import Background, read
-from harness.tracing import SYSTEM, TRACEFS, Probes
+from harness.tracing import SYSTEM, TRACEFS, Probes, Trace
 
 MODES = {"error_log": 0o440, "error_log_raw": 0o440, "error_log_failures": 0o440,
          "error_log_refresh": 0o200, **{f"error_log_stats/{name}": 0o444 for name in STATS}}
@@ -134,3 +136,54 @@ def test_a_new_controller_of_the_same_drive_starts_afresh() -> None:
     new = drive.connect()
     new.wait_attached()
     new.expect(entry_count=0, lost_count=0, fetch_count=1)
+
+
+def test_the_first_page_is_backlog_whatever_fetched_it() -> None:
+    old = f"entry n=2 status_field={MEDIA}"
+    for trigger, fault in ("attach", "skip=9"), ("refresh", "times=1"):
+        drive, ctrl = unwatched_drive(old, f"fault log fail status={INVALID_LOG_PAGE} {fault}",
+                                      "set record=0")
+        module.load()
+        if trigger == "refresh":
+            ctrl.wait(state="unsupported")
+        else:
+            ctrl.wait_attached()
+        for line in ctrl.refreshed():
+            line.expect(trigger=trigger, backlog=1)
+        drive.add(status_field=MEDIA)
+        equal([line.get("backlog") for line in ctrl.refreshed()], [None, "1", "1"])
+
+    # An event comes before any fetch has succeeded.
+    drive, ctrl = unwatched_drive(old, "set record=0", f"fault log fail status={INTERNAL_ERROR}")
+    module.load()
+    drive.command(f"aen {TRANSIENT_ERROR}")
+    ctrl.wait(aen_count=1)
+    with scope():
+        trace = Trace()
+        drive.command("fault off")
+        for line, event in zip(ctrl.wait_entries(2), trace.wait("entry", ctrl, 2)):
+            line.expect(trigger="aen", backlog=1)
+            event.expect(backlog=1)
+
+
+def test_a_failure_and_its_entry_on_the_first_page_have_the_same_keys() -> None:
+    drive, ctrl = unwatched_drive("bad 1000", f"entry status_field={MEDIA}")
+    drive.command("fault identify hold times=1")
+    module.load()
+    drive.wait(held=1)
+    ctrl.io(read_blocks(1000))
+    drive.command("release")
+    (failure,), (new, old) = ctrl.wait_failures(1), ctrl.wait_entries(2)
+    new.expect(backlog=1, **{key: failure[key]
+                             for key in ("sqid", "cmdid", "status_field", "cmd_slba")})
+    old.expect(backlog=1, cmd_opcode=None)
+
+
+def test_a_failed_fetch_can_be_told_from_any_other_command() -> None:
+    drive, ctrl = watched_drive()
+    drive.command(f"fault log fail status={INTERNAL_ERROR} times=1")
+    with fails_with(errno.EIO):
+        ctrl.refresh()
+    for line in ctrl.wait_failures(1)[0], ctrl.refreshed()[0]:
+        line.expect(class_="device", sqid=0, cmd_opcode=2, cmd_cdw10=1023 << 16 | 1,
+                    passthrough=None, pid=None)

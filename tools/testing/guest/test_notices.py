@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-2.0
 """Kernel log lines and uevents."""
 
+import errno
 import os
 import time
 
 from harness import marks, module
-from harness.check import PATIENCE, equal, stays, wait_for
+from harness.bursts import REJECTED, burst
+from harness.check import PATIENCE, equal, fails_with, stays, wait_for
 from harness.controller import STATS
-from harness.fake_drive import HOST, MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive, watched_drive
+from harness.fake_drive import (DO_NOT_RETRY, HOST, MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive,
+                                watched_drive)
 from harness.kernel_log import KernelLog
 from harness.lines import FAULTS
 from harness.qemu import pcie_controller
@@ -26,7 +29,27 @@ def test_log_lines_for_events_and_faults_only() -> None:
         assert "lba=4242" in line, line
     drive.command(f"aen {TRANSIENT_ERROR}")
     log.wait(f"{ctrl.name}: Error event: aen=transient_internal_error")
-    equal(len(log.lines(f"{ctrl.name}:")), len(FAULTS) + 1, f"the number of {log.lines()}")
+    equal(len(log.lines(f"{ctrl.name}:")), len(FAULTS) + 2, f"the number of {log.lines()}")
+    equal(log.lines(f"{ctrl.name}:")[0],
+          f'{module.NAME}: {ctrl}: model "fake-drive", serial "FAKE0001"')
+
+
+def test_faults_that_only_the_host_saw_are_logged_under_the_same_limit() -> None:
+    _, ctrl = watched_drive("set record=0", f"bad 2000 status={HOST | DO_NOT_RETRY}",
+                            f"fault io:{REJECTED.opcode} fail status={MEDIA | DO_NOT_RETRY}")
+    log, start = KernelLog(), time.monotonic()
+    with fails_with(*errno.errorcode):
+        ctrl.read(2000)
+    burst(ctrl, 300)
+    ctrl.wait_failures(301)
+    # Unloading tells how many were left out, without waiting for the limit to end.
+    module.unload()
+    named, *logged = [line.partition(f"{ctrl}: ")[2] for line in log.lines(f"{module.NAME}: nvme")]
+    equal(named, 'model "fake-drive", serial "FAKE0001"')
+    shown = [line for line in logged if line.startswith("failure_count=") and "=media" in line]
+    withheld = [int(line.split()[0]) for line in logged if "failures were not logged" in line]
+    equal((len(shown) + sum(withheld), len(shown) + len(withheld)), (300, len(logged)), f"{logged}")
+    assert 10 <= len(shown) <= 10 * (1 + (time.monotonic() - start) // 5), logged
 
 
 def test_log_lines_are_rate_limited() -> None:

@@ -18,7 +18,7 @@ CLASS = "/sys/class/nvme"
 ADMIN_TIMEOUT = "/sys/module/nvme_core/parameters/admin_timeout"
 
 COUNTERS = ("slots", "aen_armed", "aen_count", "fetch_count", "fetch_error_count", "entry_count",
-            "lost_count", "evicted_count", "reset_count",
+            "lost_count", "evicted_count", "reset_count", "timeout_count",
             *(f"{kind}{name}_count" for kind in ("", "failed_") for name in lines.CLASSES))
 _STAT_FORMS = {"state": rb"(pending|active|unsupported|stopped)\n",
                "last_aen": rb"(0x[0-9a-f]{8})\n",

@@ -23,7 +23,7 @@ _SOMETIMES = {
     "transport": "rdma|fc|tcp|loop",
     "parm": r"cdw(?:1[0-5]|\d):(?:3[01]|[12]?\d)",
     "command": _NAME,
-    "passthrough": "1",
+    **dict.fromkeys(("passthrough", "backlog", "timed_out"), "1"),
     "comm": r"(?:[A-Za-z0-9._:/+-]|\\x[0-9a-f]{2})*",
     **dict.fromkeys(_UNLESS_ZERO + ("csi", "opcode", "cmd_opcode", "cmd_nsid", "cmd_slba",
                                     "cmd_blocks", "cmd_cdw10", "parm_value", "pid"), _NUMBER),
@@ -36,7 +36,7 @@ _OF_ANY_FAILURE = {"time", "failure_count", "class"}
 _OF_A_COMMAND = _OF_ANY_FAILURE | {"status", "sqid", "cmdid", "status_field", "sct", "sc", "more",
                                    "dnr"}
 _OF_SOME_COMMANDS = {"command", "crd", "cmd_nsid", "cmd_slba", "cmd_blocks", "cmd_cdw10", "pid",
-                     "comm", "passthrough", "cmd_opcode"}
+                     "comm", "passthrough", "cmd_opcode", "timed_out"}
 
 
 class Fields(dict[str, str]):
@@ -78,7 +78,8 @@ def parse_line(text: str) -> Fields:
     assert line.keys() >= _ALWAYS.keys(), f"{_ALWAYS.keys() - line.keys()} missing in {text!r}"
     rules = {
         "the parts of status_field": _parts_fit(line),
-        "a key of the host's record": "failure_count" not in line,
+        "a key of the host's record": not line.keys() & {"failure_count", "timed_out"},
+        "backlog": "backlog" in line or line["trigger"] != "attach",
         "an unused slot": line.number("error_count") != 0,
         "a zero that is not printed": all(line.number(key) for key in line.keys() & _UNLESS_ZERO),
         "csi and opcode": ("log_page_version" in line) == ("csi" in line) == ("opcode" in line),

@@ -113,6 +113,22 @@ def _ask(command: str, **arguments: object) -> Any:
 
 
 @contextmanager
+def throttled(ctrl: Controller) -> Iterator[None]:
+    """Keeps QEMU's controller from answering reads for a while."""
+    def limit(bytes_a_second: int) -> None:
+        _ask("block_set_io_throttle", id="nvme0", bps=0, bps_rd=bytes_a_second, bps_wr=0, iops=0,
+             iops_rd=0, iops_wr=0)
+
+    limit(1)
+    try:
+        # The first read passes, and the next waits until it has been paid for.
+        ctrl.read(0, 8)
+        yield
+    finally:
+        limit(0)
+
+
+@contextmanager
 def pulled_out(ctrl: Controller) -> Iterator[None]:
     """Takes a PCIe controller away without warning to its driver, and plugs it in afterwards."""
     device = os.path.realpath(f"{ctrl.path}/device")

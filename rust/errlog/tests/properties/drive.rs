@@ -2,7 +2,7 @@
 
 //! A model of a controller's log.
 
-use errlog::history::event::Event;
+use errlog::history::captured::Captured;
 use errlog::schedule::trigger::{Aen, Trigger};
 use errlog::spec::entry::{Entry, SIZE};
 use errlog::time::Utc;
@@ -44,11 +44,12 @@ impl Slot {
         bytes
     }
 
-    pub fn event(&self) -> Event {
-        Event {
+    pub fn captured(&self) -> Captured {
+        Captured {
             time: Utc(0),
             entry: Entry::from_bytes(&self.bytes()),
             is_memory: false,
+            is_backlog: false,
             trigger: Trigger::Command,
             aen: Aen::default(),
             cause: None,

@@ -17,12 +17,14 @@ pub fn any_faults() -> impl Strategy<Value = Vec<bool>> {
 pub fn push(history: &mut History<Heap>, is_fault: bool) {
     let status = if is_fault { READ_ERROR } else { INVALID_FIELD };
     history.reserve(1).unwrap();
-    history.push(Slot::new(history.captured() + 1, status).event());
+    history.push(Slot::new(history.captured() + 1, status).captured());
 }
 
 fn counts(history: &History<Heap>, mut cursor: Cursor) -> Vec<u64> {
-    let events = std::iter::from_fn(|| history.next(&mut cursor));
-    events.map(|event| event.entry.error_count.get()).collect()
+    let entries = std::iter::from_fn(|| history.next(&mut cursor));
+    entries
+        .map(|captured| captured.entry.error_count.get())
+        .collect()
 }
 
 proptest! {
@@ -55,7 +57,7 @@ proptest! {
         before.into_iter().for_each(|is_fault| push(&mut history, is_fault));
         let mut cursor = history.cursor();
         let passed = (0..taken).filter_map(|_| history.next(&mut cursor)).last();
-        let below = passed.map_or(history.captured() + 1, |event| event.entry.error_count.get());
+        let below = passed.map_or(history.captured() + 1, |captured| captured.entry.error_count.get());
         for is_fault in after {
             push(&mut history, is_fault);
             let mut left = counts(&history, history.cursor());

@@ -3,7 +3,7 @@
 //! The text of a line.
 
 use crate::drive::Slot;
-use errlog::history::event::Event;
+use errlog::history::captured::Captured;
 use errlog::history::line::{Line, MAX_LENGTH};
 use errlog::schedule::trigger::{Aen, Trigger};
 use errlog::spec::command::{Comm, Command, Sender};
@@ -14,8 +14,8 @@ use proptest::prelude::*;
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
-fn keys(event: &Event) -> BTreeMap<String, String> {
-    let line = Line(event).to_string();
+fn keys(captured: &Captured) -> BTreeMap<String, String> {
+    let line = Line(captured).to_string();
     assert!(line.len() < MAX_LENGTH, "{line}");
     let mut keys = BTreeMap::new();
     for word in line.split(' ') {
@@ -32,13 +32,13 @@ fn any_bytes<const N: usize>() -> impl Strategy<Value = [u8; N]> {
     prop::collection::vec(byte, N).prop_map(|bytes| bytes.try_into().unwrap())
 }
 
-fn rejected(location: u16, dwords: [u32; 16]) -> Event {
+fn rejected(location: u16, dwords: [u32; 16]) -> Captured {
     let mut bytes = Slot::new(1, 0x6002).bytes();
     bytes[14..16].copy_from_slice(&location.to_le_bytes());
-    Event {
+    Captured {
         entry: Entry::from_bytes(&bytes),
         cause: Some(Command::new(0, dwords, Status(0x6002))),
-        ..Slot::default().event()
+        ..Slot::default().captured()
     }
 }
 
@@ -55,10 +55,10 @@ proptest! {
     ) {
         let mut command = Command::new(1, dwords, Status(2));
         command.sender = Some(Sender { pid: NonZeroU32::MAX, comm: Comm(comm) });
-        let keys = keys(&Event {
+        let keys = keys(&Captured {
             time: Utc(time),
             entry: Entry::from_bytes(&bytes),
-            is_memory: false,
+            is_memory: false, is_backlog: false,
             trigger: Trigger::Aen,
             aen: Aen::from_result(result & !7).unwrap(),
             cause: Some(command),
@@ -126,14 +126,14 @@ fn a_bad_block_gives_the_documented_line() {
     bytes[24] = 1;
     let mut dwords = [0; 16];
     (dwords[0], dwords[1], dwords[10], dwords[12]) = (0xf223_0002, 1, 0xd5b_c300, 31);
-    let event = Event {
+    let captured = Captured {
         time: Utc(1_797_846_963_123_456_789),
         entry: Entry::from_bytes(&bytes),
         cause: Some(Command::new(4, dwords, Status(0x6281))),
-        ..Slot::default().event()
+        ..Slot::default().captured()
     };
     assert_eq!(
-        Line(&event).to_string(),
+        Line(&captured).to_string(),
         "time=2026-12-21T09:56:03.123456Z error_count=359 class=media \
          status=unrecovered_read_error command=read sqid=4 cmdid=0xf223 nsid=1 lba=224117514 \
          status_field=0x6281 phase_tag=0 sct=0x2 sc=0x81 more=1 dnr=1 parm_error_location=0x0000 \

@@ -54,8 +54,10 @@ impl File {
 
     fn lines(&self) -> Vec<String> {
         let mut cursor = self.log.0.cursor();
-        let events = std::iter::from_fn(|| self.log.0.next(&mut cursor));
-        events.map(|event| format!("{}\n", Line(&event))).collect()
+        let entries = std::iter::from_fn(|| self.log.0.next(&mut cursor));
+        entries
+            .map(|captured| format!("{}\n", Line(&captured)))
+            .collect()
     }
 }
 

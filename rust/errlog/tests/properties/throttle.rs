@@ -2,7 +2,7 @@
 
 //! The limits on uevents and kernel log lines.
 
-use errlog::history::throttle::{Announcements, LogLimit};
+use errlog::history::throttle::{LogLimit, UeventLimit};
 use errlog::spec::class::Class;
 use errlog::time::SECOND;
 use proptest::prelude::*;
@@ -14,22 +14,22 @@ proptest! {
     fn uevents_are_a_second_apart_and_tell_the_worst_since_the_last(
         entries in prop::collection::vec((0..SECOND, prop::sample::select(&Class::ALL[..])), 0..60),
     ) {
-        let (mut announcements, mut untold) = (Announcements::default(), Vec::new());
+        let (mut limit, mut unsent) = (UeventLimit::default(), Vec::new());
         let (mut now, mut last) = (0, None);
         for (pause, class) in entries.into_iter().chain([(SECOND, Class::Host)]) {
             now += pause;
-            untold.push(class);
-            announcements.note(class);
+            unsent.push(class);
+            limit.note(class);
             let order = [Class::Media, Class::Device, Class::Path, Class::Vendor];
-            let worst = order.into_iter().find(|class| untold.contains(class));
+            let worst = order.into_iter().find(|class| unsent.contains(class));
             let expected = worst.filter(|_| last.is_none_or(|last| now >= last + SECOND));
-            prop_assert_eq!(announcements.take(now), expected);
+            prop_assert_eq!(limit.take(now), expected);
             if expected.is_some() {
-                announcements.sent(now);
-                (last, untold) = (Some(now), Vec::new());
+                limit.sent(now);
+                (last, unsent) = (Some(now), Vec::new());
             }
         }
-        prop_assert_eq!(announcements.due(), None);
+        prop_assert_eq!(limit.due(), None);
     }
 
     #[test]

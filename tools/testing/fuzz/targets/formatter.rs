@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Any event gives one well-formed line, and reads of any size give the same text.
+//! Any entry gives one well-formed line, and reads of any size give the same text.
 
 #![no_main]
 
 use arbitrary::Arbitrary;
-use errlog::history::event::Event;
+use errlog::history::captured::Captured;
 use errlog::history::line::{Line, MAX_LENGTH};
 use errlog::history::text::Text;
 use errlog::history::History;
@@ -17,12 +17,13 @@ use errlog::time::Utc;
 use errlog_fuzz::{Heap, Words};
 use std::num::{NonZeroU16, NonZeroU32};
 
-const MOST_EVENTS: u32 = 32;
+const MOST_ENTRIES: u32 = 32;
 
 #[derive(Arbitrary, Debug)]
 struct Input {
     time: u64,
     entry: [u8; 64],
+    is_backlog: bool,
     trigger: u8,
     aen: u32,
     cause: Option<Cause>,
@@ -36,14 +37,15 @@ struct Cause {
 }
 
 impl Input {
-    fn event(&self) -> Event {
+    fn captured(&self) -> Captured {
         use Trigger::{Attach, Poll, Refresh, Reset};
         let triggers = [Attach, Trigger::Aen, Trigger::Command, Reset, Refresh, Poll];
         let entry = Entry::from_bytes(&self.entry);
-        Event {
+        Captured {
             time: Utc(self.time),
             entry,
             is_memory: false,
+            is_backlog: self.is_backlog,
             trigger: triggers[usize::from(self.trigger) % triggers.len()],
             aen: Aen::from_result(self.aen & !7).unwrap(),
             cause: self
@@ -56,7 +58,7 @@ impl Input {
     fn line_with_other_pointers(&mut self) -> String {
         let pointers = self.cause.iter_mut().flat_map(|c| &mut c.dwords[4..10]);
         pointers.for_each(|dword| *dword = !*dword);
-        Line(&self.event()).to_string()
+        Line(&self.captured()).to_string()
     }
 }
 
@@ -102,13 +104,13 @@ fn check_line(line: &str, input: &mut Input) {
 
 libfuzzer_sys::fuzz_target!(|input: (NonZeroU16, Vec<Input>)| {
     let (read_size, mut inputs) = input;
-    inputs.truncate(MOST_EVENTS as usize);
-    let mut history = History::<Heap>::new(MOST_EVENTS);
+    inputs.truncate(MOST_ENTRIES as usize);
+    let mut history = History::<Heap>::new(MOST_ENTRIES);
     history.reserve(inputs.len()).unwrap();
     let mut expected = String::new();
     for input in &mut inputs {
-        let line = Line(&input.event()).to_string();
-        history.push(input.event());
+        let line = Line(&input.captured()).to_string();
+        history.push(input.captured());
         check_line(&line, input);
         expected.insert_str(0, &(line + "\n"));
     }

@@ -10,13 +10,15 @@ use crate::errlog::time::Utc;
 
 /// A captured entry: all that one line of `error_log` says.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub struct Event {
+pub struct Captured {
     /// When it was captured.
     pub time: Utc,
     /// What the controller said.
     pub entry: Entry,
     /// Its page shows it to be a piece of the firmware's memory.
     pub is_memory: bool,
+    /// It was on the first page that was read, and so can be of any age.
+    pub is_backlog: bool,
     /// What caused the fetch.
     pub trigger: Trigger,
     /// The event that caused the fetch, if `trigger` is [`Trigger::Aen`].
@@ -25,7 +27,7 @@ pub struct Event {
     pub cause: Option<Command>,
 }
 
-impl Event {
+impl Captured {
     /// Decodes it.
     pub fn meaning(&self) -> Meaning {
         Meaning::on_page(&self.entry, self.cause.as_ref(), self.is_memory)

@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: GPL-2.0
+
+//! What a request no longer shows when it fails: who sent it, and whether it passed its deadline.
+//!
+//! Both are noted when they happen, in one word each, and so without a lock.
+
+use super::request::private;
+use crate::errlog::memory::Memory;
+use crate::errlog::spec::command::{Comm, Sender};
+use crate::host::bindings;
+use crate::host::linux::{clock, peek, Kernel};
+use core::ffi::c_void;
+use core::mem::offset_of;
+use core::num::NonZeroU32;
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use kernel::prelude::*;
+
+/// The words of the hardware queues with one number. Those serve the same CPUs, as a rule, and so
+/// no cache line moves between CPUs.
+const TAGS: usize = 512;
+
+/// No process id is longer.
+const PID_BITS: u32 = 22;
+
+/// The most jiffies that a driver's timeout handler takes, with a slow console.
+const HANDLER_TIME: u32 = 2 * bindings::NEL_HZ;
+
+/// A word for each tag of each queue. Controllers share them, so another request can replace a note.
+///
+/// # Invariants
+///
+/// `last` is an index of `words`, and is all ones.
+struct Words {
+    words: KVVec<AtomicU64>,
+    last: usize,
+}
+
+impl Words {
+    fn new(queues: usize) -> Result<Self> {
+        let length = TAGS
+            .saturating_mul(queues)
+            .checked_next_power_of_two()
+            .ok_or(ENOMEM)?;
+        // INVARIANT: That is a power of two.
+        Ok(Self {
+            words: Kernel::array(length, AtomicU64::default)?,
+            last: length.saturating_sub(1),
+        })
+    }
+
+    /// An index of `words`, by the invariant.
+    ///
+    /// # Safety
+    ///
+    /// `request` must be valid.
+    unsafe fn index(&self, request: *mut bindings::request, tag: i32) -> usize {
+        // SAFETY: The caller promises it.
+        let (context, queue) = unsafe { ((*request).mq_hctx, (*(*request).mq_hctx).queue_num) };
+        // Every admin queue has the number 0 and the same few tags. Its address sets it apart.
+        let tag = tag as usize ^ (context as usize >> 6);
+        ((queue as usize).wrapping_mul(TAGS) | (tag % TAGS)) & self.last
+    }
+
+    /// # Safety
+    ///
+    /// `request` must be valid.
+    unsafe fn of(&self, request: *mut bindings::request) -> Option<&AtomicU64> {
+        // SAFETY: The caller promises it. Under an I/O scheduler `tag` came only later.
+        self.words.get(unsafe {
+            match (*request).internal_tag {
+                -1 => self.index(request, (*request).tag),
+                tag => self.index(request, tag),
+            }
+        })
+    }
+}
+
+/// The notes on all requests.
+pub(super) struct Notes {
+    /// A process id, mixed with the request's address. Each passthrough request writes its word, so
+    /// a note is never of an earlier use of the request.
+    senders: Words,
+    /// The low bits of `jiffies` when the timer expired, below the [`attempt`] that it was.
+    timeouts: Words,
+}
+
+impl Notes {
+    /// Without `is_wanted` it takes next to no memory.
+    pub(super) fn new(is_wanted: bool) -> Result<Self> {
+        // SAFETY: It has no preconditions.
+        let cpus = unsafe { bindings::nel_nr_cpu_ids() } as usize;
+        let queues = if is_wanted { cpus } else { 0 };
+        Ok(Self {
+            senders: Words::new(queues)?,
+            timeouts: Words::new(queues)?,
+        })
+    }
+
+    /// Every passthrough command pays for this, so it ends in a call and needs no stack.
+    ///
+    /// # Safety
+    ///
+    /// `request` must be valid, and the current thread must be about to send it.
+    pub(super) unsafe fn note_sender(&self, request: *mut bindings::request) {
+        // SAFETY: The caller promises it. One of the two tags is still -1, which is all ones. The
+        // index is within the table, whose words may be written through a shared reference.
+        unsafe {
+            let index = (self.senders).index(request, (*request).tag & (*request).internal_tag);
+            let words = self.senders.words.as_ptr().cast_mut().cast();
+            bindings::nel_store_tgid(words, key(request), index);
+        }
+    }
+
+    /// `None` too if the process has gone, or is a kernel thread.
+    ///
+    /// # Safety
+    ///
+    /// `request` must be a passthrough request that has been started and not freed.
+    pub(super) unsafe fn sender(&self, request: *mut bindings::request) -> Option<Sender> {
+        // SAFETY: The caller promises it.
+        let pid = unsafe { self.senders.of(request) }?.load(Relaxed) ^ key(request);
+        let pid = NonZeroU32::new(pid as u32).filter(|_| pid >> PID_BITS == 0)?;
+        let mut comm = Comm([0; 16]);
+        // SAFETY: The name holds `TASK_COMM_LEN` bytes. It can be called in any context.
+        let is_known = unsafe { bindings::nel_comm_of(pid.get() as i32, comm.0.as_mut_ptr()) };
+        is_known.then_some(Sender { pid, comm })
+    }
+
+    /// Notes `request` if it has passed its deadline. A driver that asks for more time, as for an
+    /// Abort or a reconnect, has the block layer wipe every sign of that.
+    ///
+    /// # Safety
+    ///
+    /// `request` must be valid. It can be any driver's.
+    pub(super) unsafe fn note_timeout(&self, request: *mut bindings::request) {
+        // SAFETY: The caller promises it. The block layer may be writing the two scalars.
+        let (state, deadline, word) = unsafe {
+            (
+                (&raw const (*request).state).read_volatile(),
+                (&raw const (*request).deadline).read_volatile(),
+                self.timeouts.of(request),
+            )
+        };
+        let now = clock::jiffies();
+        let is_late =
+            state == bindings::MQ_RQ_IN_FLIGHT && now.wrapping_sub(deadline) as isize >= 0;
+        let generation = peek(
+            private(request) as usize,
+            offset_of!(bindings::nvme_request, genctr),
+        );
+        if let Some((word, generation)) = word.zip(generation).filter(|_| is_late) {
+            let attempt = u64::from(attempt(request, generation));
+            word.store((attempt << 32) | u64::from(now as u32), Relaxed);
+        }
+    }
+
+    /// Whether the attempt with the command id `cmdid` passed its deadline. It says so only once.
+    ///
+    /// # Safety
+    ///
+    /// The caller must be completing `request`.
+    pub(super) unsafe fn has_timed_out(&self, request: *mut bindings::request, cmdid: u16) -> bool {
+        // SAFETY: The caller promises it.
+        let (flags, timer_started, word) = unsafe {
+            let started = ((*request).deadline as u32).wrapping_sub((*request).timeout);
+            ((*request).rq_flags, started, self.timeouts.of(request))
+        };
+        // A command that times out and then succeeds leaves its note behind. But the request's next
+        // command has another id, and by the time that the id comes round, a later timer.
+        let take_if_own = |note: u64| {
+            let is_own = (note >> 32) as u32 == attempt(request, (cmdid >> 12) as u8);
+            (is_own && timer_started.wrapping_sub(note as u32) <= HANDLER_TIME).then_some(0)
+        };
+        word.is_some_and(|word| word.fetch_update(Relaxed, Relaxed, take_if_own).is_ok())
+            || flags & bindings::NEL_RQF_TIMED_OUT != 0
+    }
+}
+
+/// Requests are over 64 bytes apart, so any two within 256 TiB differ above a process id.
+fn key(request: *mut bindings::request) -> u64 {
+    (request as u64) << (PID_BITS - 6)
+}
+
+/// Tells one use of a request from the next, by the four bits that the core puts in a command id.
+fn attempt(request: *mut bindings::request, generation: u8) -> u32 {
+    (request as u32 & !0xf) | u32::from(generation & 0xf)
+}
+
+/// The probe on `block_io_start`. Every request of every block device passes here.
+///
+/// The driver may see a request on whichever thread runs the queue, but this fires on the sender's.
+///
+/// # Safety
+///
+/// `notes` must be valid [`Notes`], and `request` the tracepoint's argument.
+pub(super) unsafe extern "C" fn on_io_start(notes: *mut c_void, request: *mut bindings::request) {
+    // SAFETY: The caller promises both, and the tracepoint fires on the sending thread.
+    unsafe {
+        let operation = (*request).cmd_flags & bindings::NEL_REQ_OP_MASK;
+        if let bindings::REQ_OP_DRV_IN | bindings::REQ_OP_DRV_OUT = operation {
+            (*notes.cast::<Notes>()).note_sender(request);
+        }
+    }
+}
