@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 
 obj-m := nvme_error_log.o
-nvme_error_log-y := $(addprefix rust/bindings/, helpers.o params.o trace.o)
+nvme_error_log-y := $(addprefix rust/bindings/, device.o helpers.o params.o trace.o)
+
+# Only Rust calls the helpers, so they have no header.
+CFLAGS_rust/bindings/helpers.o += -Wno-missing-prototypes -Wno-missing-declarations
 
 ifeq ($(LINK),kernel)
 rust-object := rust/nvme_error_log.o

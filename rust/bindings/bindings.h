@@ -3,25 +3,15 @@
 #ifndef NVME_ERROR_LOG_BINDINGS_H
 #define NVME_ERROR_LOG_BINDINGS_H
 
-#include <linux/blk-mq.h>
 #include <linux/cdev.h>
 #include <linux/cpu.h>
-#include <linux/device.h>
-#include <linux/hrtimer.h>
-#include <linux/module.h>
 #include <linux/nvme.h>
 #include <linux/nvme-tcp.h>
-#include <linux/sched.h>
-#include <linux/suspend.h>
-#include <linux/sysfs.h>
-#include <linux/tracepoint.h>
 #include <linux/uaccess.h>
-#include <linux/wait.h>
-#include <linux/workqueue.h>
 
+#include "device.h"
+#include "helpers.c"
 #include NVME_CORE_H
-
-#include "helpers.h"
 #include "params.h"
 #include "trace.h"
 
@@ -31,7 +21,6 @@ enum {
 	NEL_BLK_MQ_REQ_NOWAIT = (__force u32)BLK_MQ_REQ_NOWAIT,
 	NEL_RQF_TIMED_OUT = (__force u32)RQF_TIMED_OUT,
 	NEL_HZ = HZ,
-	NEL_PAGE_SIZE = PAGE_SIZE,
 	NEL_EVENT_MAY_BE_CUT = EVENT_MAY_BE_CUT,
 };
 

@@ -1,13 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 
+/* The kernel's macros and inline functions, as functions for Rust. bindgen reads this very file. */
+
+#include <linux/blk-mq.h>
 #include <linux/delay.h>
+#include <linux/hrtimer.h>
 #include <linux/kmemleak.h>
+#include <linux/kprobes.h>
+#include <linux/module.h>
 #include <linux/pid_namespace.h>
 #include <linux/sched/mm.h>
 #include <linux/suspend.h>
 #include <linux/tracepoint.h>
-
-#include "helpers.h"
 
 void nel_raw_spin_lock_init(raw_spinlock_t *lock, const char *name, struct lock_class_key *key)
 {
@@ -82,7 +86,7 @@ void nel_usleep_range(unsigned long least, unsigned long most)
 	usleep_range(least, most);
 }
 
-void nel_hrtimer_setup(struct hrtimer *timer, nel_expired_t expired)
+void nel_hrtimer_setup(struct hrtimer *timer, enum hrtimer_restart (*expired)(struct hrtimer *))
 {
 #ifdef HAVE_HRTIMER_SETUP
 	hrtimer_setup(timer, expired, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
@@ -123,57 +127,9 @@ void nel_memalloc_noio_restore(unsigned int flags)
 	memalloc_noio_restore(flags);
 }
 
-void nel_init_device_attr(struct device_attribute *attr, nel_show_t show, nel_store_t store)
-{
-	sysfs_attr_init(&attr->attr);
-	attr->show = show;
-	attr->store = store;
-}
-
-void nel_init_bin_attr(struct bin_attribute *attr)
-{
-	sysfs_bin_attr_init(attr);
-}
-
-void nel_set_group_attrs(struct attribute_group *group, struct attribute **attrs)
-{
-	group->attrs = attrs;
-}
-
 struct kernfs_node *nel_sysfs_get_dirent(struct kobject *kobj, const char *name)
 {
 	return sysfs_get_dirent(kobj->sd, name);
-}
-
-static nel_device_t add_device, remove_device;
-
-#ifdef HAVE_INTERFACE_ARGUMENT
-#define CLASS_CALLBACK(name) name(struct device *dev, struct class_interface *interface)
-#else
-#define CLASS_CALLBACK(name) name(struct device *dev)
-#endif
-
-static int CLASS_CALLBACK(call_add_device)
-{
-	add_device(dev);
-	return 0;
-}
-
-static void CLASS_CALLBACK(call_remove_device)
-{
-	remove_device(dev);
-}
-
-/* The functions are static, so only one interface can be registered at a time. */
-int nel_class_interface_register(struct class_interface *interface, const struct class *class,
-				 nel_device_t add, nel_device_t remove)
-{
-	add_device = add;
-	remove_device = remove;
-	interface->class = (struct class *)class;
-	interface->add_dev = call_add_device;
-	interface->remove_dev = call_remove_device;
-	return class_interface_register(interface);
 }
 
 bool nel_in_process(void)
@@ -222,7 +178,7 @@ void nel_unregister_pm_notifier(struct notifier_block *block)
 	unregister_pm_notifier(block);
 }
 
-int nel_register_kprobe(struct kprobe *probe, const char *symbol, nel_handler_t handler)
+int nel_register_kprobe(struct kprobe *probe, const char *symbol, kprobe_pre_handler_t handler)
 {
 	*probe = (struct kprobe) { .symbol_name = symbol, .pre_handler = handler };
 	return register_kprobe(probe);
@@ -248,9 +204,14 @@ void nel_tracepoint_synchronize_unregister(void)
 	tracepoint_synchronize_unregister();
 }
 
+void nel_synchronize_rcu_tasks(void)
+{
+	synchronize_rcu_tasks();
+}
+
 /* With BIO_CHAIN, bio_endio() calls @end only if it takes __bi_remaining to zero. */
 void nel_bio_init(struct bio *bio, struct bio_vec *vector, void *buffer, unsigned int length,
-		  nel_end_io_t end)
+		  bio_end_io_t *end)
 {
 	bio_init(bio, NULL, vector, 1, REQ_OP_DRV_IN);
 	__bio_add_page(bio, virt_to_page(buffer), length, offset_in_page(buffer));

@@ -17,14 +17,14 @@ pub trait Memory {
     fn array<T>(length: usize, fill: impl FnMut() -> T) -> Result<Self::Array<T>, NoMemory>;
 }
 
-/// A list that never grows past the room it was made with, and so never allocates.
+/// A list that never grows past the capacity that it was made with, and so never allocates.
 pub struct List<T, M: Memory> {
     items: M::Array<Option<T>>,
     length: usize,
 }
 
 impl<T, M: Memory> List<T, M> {
-    /// An empty list with room for `capacity` items.
+    /// An empty list for up to `capacity` items.
     pub fn new(capacity: usize) -> Result<Self, NoMemory> {
         Ok(Self {
             items: M::array(capacity, || None)?,
@@ -42,7 +42,7 @@ impl<T, M: Memory> List<T, M> {
         self.length == 0
     }
 
-    /// Appends `item`, and tells whether there was room for it.
+    /// Appends `item`, and tells whether it fitted.
     pub fn push(&mut self, item: T) -> bool {
         let Some(place) = self.items.get_mut(self.length) else {
             return false;

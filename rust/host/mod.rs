@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Safe types over the kernel's C side. All of the module's `unsafe` is here, and no decision.
+//! Safe types over the kernel's C side. All of the module's `unsafe` is here.
 //!
 //! [`linux`] wraps what any driver could use, and [`nvme`] builds on that what is about the NVMe
 //! core. `Documentation/internals.rst` has the locking and lifetime rules that they share.
@@ -8,6 +8,7 @@
 mod bindings;
 pub(crate) mod linux;
 pub(crate) mod nvme;
+pub(crate) mod trace;
 
 /// The module's parameters, as they were given.
 pub(crate) fn parameters() -> bindings::nel_params {

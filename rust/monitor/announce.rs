@@ -10,7 +10,7 @@ use crate::errlog::spec::class::Class;
 use crate::errlog::time::Nanos;
 use crate::host::linux::{clock, lock_class, IrqLock};
 use crate::host::nvme::{Job, Link};
-use crate::output::{printk, uevent, Store};
+use crate::output::{printk, sysfs, Store};
 use core::mem::replace;
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -99,7 +99,7 @@ impl Announcer {
                 printk::withheld(id, count, name);
             }
             if let Some(worst) = worst {
-                let result = uevent::faults(device, name, worst);
+                let result = sysfs::uevent(device, name, Some(worst));
                 self.limits(kind, |(_, uevents)| {
                     uevents.sent(clock::now());
                     if result.is_err() {

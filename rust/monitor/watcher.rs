@@ -2,26 +2,24 @@
 
 //! All that the module keeps for one controller, and where each thing that it is told goes.
 
-use super::announce::{Announcer, Kind};
-use super::fetch::{Context, Fetcher};
-use super::refresh::Answers;
+use super::announce::Kind;
+use super::fetch::Fetcher;
 use super::settings::Settings;
 use super::shared::Shared;
 use crate::errlog::history::failure::{Buffer, What};
-use crate::errlog::history::stats::Stats;
 use crate::errlog::schedule::trigger::Aen;
-use crate::errlog::schedule::State;
 use crate::errlog::time::Nanos;
-use crate::host::linux::{clock, lock_class, mutex, Files, IrqLock, Kernel, Mutex};
-use crate::host::nvme::{trace, Job, Link, Transition, Watched, Watcher};
-use crate::output::sysfs::Shown;
-use crate::output::{printk, uevent, Store};
+use crate::host::linux::{clock, lock_class, mutex, IrqLock, Kernel, Mutex};
+use crate::host::nvme::{Job, Link, Transition, Watcher};
+use crate::host::trace;
+use crate::output::{printk, sysfs};
+use core::fmt;
 use kernel::prelude::*;
 
 /// What the monitors of all controllers share.
 pub(crate) struct Common {
     settings: Settings,
-    /// For the next controller that has its first failure. A whole queue of commands can fail at once.
+    /// For the next controller that has its first failure, since a whole queue can fail at once.
     spare: IrqLock<Buffer<Kernel>>,
 }
 
@@ -44,119 +42,156 @@ impl Common {
 /// One controller's monitor.
 pub(crate) struct Monitor {
     shared: Shared,
-    store: Store,
-    announcer: Announcer,
-    answers: Answers,
     /// Only the fetch job takes this.
     fetcher: Mutex<Fetcher>,
-}
-
-impl Monitor {
-    /// Adds to the host's own record. This needs no fetch, which the controller may never answer.
-    fn record(&self, link: &Link, common: &Common, what: What) {
-        let Some(class) = what.class() else {
-            return;
-        };
-        let failure = self.store.failures.with(|failures| {
-            if !failures.buffer.is_large() {
-                common.spare.with(|spare| failures.grow(spare));
-            }
-            failures.push(what, class, clock::utc())
-        });
-        trace::failure(link.controller.id(), &failure);
-        self.announcer.published(link, Kind::Failures, class);
-    }
 }
 
 impl Watcher for Monitor {
     type Common = Common;
 
-    const FILES: Files<Watched<Self>> = <Self as Shown>::FILES;
-
-    fn new(Common { settings, .. }: &Common) -> Result<Self> {
+    fn new(common: &Common) -> Result<Self> {
         Ok(Self {
-            shared: Shared::new(settings.poll_interval)?,
-            store: Store::new(settings.history)?,
-            announcer: Announcer::new(),
-            answers: Answers::new()?,
-            fetcher: mutex!(Fetcher::new(settings.pcie_max_entries))?,
+            shared: Shared::new(&common.settings)?,
+            fetcher: mutex!(Fetcher::default())?,
         })
     }
 
     fn attached(&self, link: &Link) {
-        if let Err(error) = uevent::attached(&link.controller.device) {
+        if let Err(error) = sysfs::uevent(&link.controller.device, "attached", None) {
             printk::no_uevent(link.controller.id(), error);
         }
     }
 
     fn state_changed(&self, link: &Link, transition: Transition) {
-        if self.shared.state_changed(link, transition) {
-            printk::harmful(link.controller.id());
+        let (is_halted, is_lost) = self.shared.change(link, |locked| {
+            let has_gone_down = locked.schedule.set_live(transition == Transition::Live);
+            let mut is_halted = false;
+            if let (true, Transition::Reset { is_suspect }) = (has_gone_down, transition) {
+                locked.inbox.reset();
+                locked.stats.resets = locked.stats.resets.saturating_add(1);
+                is_halted = is_suspect && locked.schedule.suspect_reset(clock::now());
+            }
+            let is_lost = match (locked.transition, transition) {
+                (Transition::Dead, _) => return (is_halted, false),
+                (_, Transition::Dead) | (Transition::Reset { .. }, Transition::Deleting) => true,
+                _ => false,
+            };
+            locked.transition = if is_lost {
+                Transition::Dead
+            } else {
+                transition
+            };
+            (is_halted, is_lost)
+        });
+        if is_halted {
+            printk::halted(link.controller.id());
         }
-        if self.shared.is_lost(transition) {
+        if is_lost {
             printk::identity(&link.controller, "controller lost: ");
         }
     }
 
-    fn event(&self, link: &Link, common: &Common, aen: Aen) {
-        if aen == Aen::UNKNOWN {
-            return self.shared.event(link, aen);
-        }
-        trace::aen(link.controller.id(), aen);
+    fn failed(&self, link: &Link, common: &Common, what: What, is_own: bool) {
+        let (id, shared) = (link.controller.id(), &self.shared);
         // The fetch is the urgent one, so its worker is woken first.
-        self.shared.event(link, aen);
-        self.announcer.event(link, aen);
-        self.record(link, common, What::Event(aen));
-    }
-
-    fn command_failed(&self, link: &Link, common: &Common, what: What, is_own: bool) {
-        // The controller knows nothing of a status that the host made up.
-        if let Some(&command) = what.command().filter(|it| !it.status.is_from_host()) {
-            self.shared.command_failed(link, command, is_own);
+        match what {
+            What::Event(Aen::UNKNOWN) => {
+                return shared.change(link, |locked| {
+                    locked.schedule.event(Aen::UNKNOWN, clock::now())
+                });
+            }
+            What::Event(aen) => {
+                trace::aen(id, aen);
+                shared.change(link, |locked| {
+                    locked.stats.aens = locked.stats.aens.saturating_add(1);
+                    locked.stats.last_aen = aen;
+                    locked.schedule.event(aen, clock::now());
+                });
+                shared.announcer.event(link, aen);
+            }
+            // The controller knows nothing of a status that the host made up.
+            What::Command(command) | What::TimedOut(command) if command.status.is_from_host() => {}
+            What::Command(command) | What::TimedOut(command) => shared.change(link, |locked| {
+                // The module's own failure may leave an entry too, but is no trigger.
+                locked.inbox.push(command);
+                if !is_own {
+                    locked.schedule.command_failed();
+                }
+            }),
         }
-        self.record(link, common, what);
+
+        // The host's own record needs no fetch, which the controller may never answer.
+        let Some(class) = what.class() else {
+            return;
+        };
+        let failure = shared.store.failures.with(|failures| {
+            if !failures.buffer.is_large() {
+                common.spare.with(|spare| failures.grow(spare));
+            }
+            failures.push(what, class, clock::utc())
+        });
+        trace::failure(id, &failure);
+        shared.announcer.published(link, Kind::Failures, class);
     }
 
     fn run(&self, link: &Link, common: &Common, job: Job) {
+        let shared = &self.shared;
         match job {
-            Job::Fetch => self.fetcher.lock().run(&Context {
-                link,
-                shared: &self.shared,
-                store: &self.store,
-                announcer: &self.announcer,
-                answers: &self.answers,
-            }),
+            Job::Fetch => self
+                .fetcher
+                .lock()
+                .run(link, shared, common.settings.pcie_max_entries),
             Job::Announce => {
                 common.replace_spare();
-                self.announcer.run(link, &self.store, clock::now());
+                shared.announcer.run(link, &shared.store, clock::now());
             }
         }
     }
 
+    fn show(&self, link: &Link, name: &str, out: &mut dyn fmt::Write) -> fmt::Result {
+        let (stats, state) = self
+            .shared
+            .locked
+            .with(|locked| (locked.stats, locked.schedule.state()));
+        sysfs::show(
+            name,
+            &link.controller,
+            &self.shared.store,
+            &stats,
+            state,
+            out,
+        )
+    }
+
+    fn read(
+        &self,
+        link: &Link,
+        name: &str,
+        file: &mut u64,
+        offset: u64,
+        out: &mut [u8],
+    ) -> Result<usize> {
+        self.shared
+            .store
+            .read(&link.controller.device, name, file, offset, out)
+    }
+
+    fn refresh(&self, link: &Link, input: &[u8]) -> Result {
+        if !matches!(input, b"1" | b"1\n") {
+            return Err(EINVAL);
+        }
+        let number = self.shared.change(link, |locked| locked.schedule.refresh());
+        self.shared.answers.wait(number)
+    }
+
     fn detaching(&self) {
-        self.answers.give(u64::MAX, Err(ENODEV));
+        self.shared.answers.give(u64::MAX, Err(ENODEV));
     }
 
-    /// What is waiting for its time is told now or never.
+    /// What is waiting for its time is announced now or never.
     fn detached(&self, link: &Link) {
-        self.announcer.run(link, &self.store, Nanos::MAX);
-    }
-}
-
-impl Shown for Monitor {
-    fn store(&self) -> &Store {
-        &self.store
-    }
-
-    fn stats(&self) -> Stats {
-        self.shared.stats()
-    }
-
-    fn state(&self) -> State {
-        self.shared.state()
-    }
-
-    fn refresh(&self, link: &Link) -> Result {
-        self.answers.wait(self.shared.refresh(link))
+        self.shared
+            .announcer
+            .run(link, &self.shared.store, Nanos::MAX);
     }
 }

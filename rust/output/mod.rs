@@ -8,6 +8,5 @@
 pub(crate) mod printk;
 mod store;
 pub(crate) mod sysfs;
-pub(crate) mod uevent;
 
-pub(crate) use store::Store;
+pub(crate) use store::{Log, Store};

@@ -3,7 +3,7 @@
 //! One controller's lines in the kernel log.
 
 use crate::errlog::schedule::trigger::Aen;
-use crate::errlog::schedule::{Failure, State};
+use crate::errlog::schedule::{FetchError, Retry};
 use crate::host::nvme::Controller;
 use core::fmt::{self, Write};
 use kernel::prelude::*;
@@ -39,35 +39,35 @@ pub(crate) fn withheld(id: i32, count: u64, what: &str) {
     warn(id, format_args!("{count} {what} were not logged"));
 }
 
-/// A fetch has led to `state`, for the reason in `failure`.
-pub(crate) fn new_state(id: i32, state: State, failure: Option<Failure>) {
+/// A fetch has led to `state`, for the reason in `error`.
+pub(crate) fn new_state(id: i32, state: Retry, error: Option<FetchError>) {
     let say = |reason: fmt::Arguments<'_>| gave_up(id, state, reason);
-    match failure {
+    match error {
         None => warn(id, format_args!("active: the error log can be read again")),
-        Some(Failure::NoLog | Failure::NotLive | Failure::Busy) => {}
-        Some(Failure::OneTag) => warn(
+        Some(FetchError::NoLog | FetchError::NotLive | FetchError::Busy) => {}
+        Some(FetchError::OneTag) => warn(
             id,
             format_args!("unsupported: the one admin tag is left to the NVMe core"),
         ),
-        Some(Failure::TimedOut) => say(format_args!("reading the error log timed out again")),
-        Some(failure @ Failure::Status(status)) if failure.is_rejection() => say(format_args!(
+        Some(FetchError::TimedOut) => say(format_args!("reading the error log timed out again")),
+        Some(error @ FetchError::Status(status)) if error.is_rejection() => say(format_args!(
             "the controller rejects the reading of its error log with status {:#06x}",
             status.0
         )),
-        Some(Failure::Status(status)) => say(format_args!(
+        Some(FetchError::Status(status)) => say(format_args!(
             "reading the error log keeps failing, last with status {:#06x}",
             status.0
         )),
-        Some(Failure::Host(errno)) => say(format_args!(
+        Some(FetchError::Host(errno)) => say(format_args!(
             "reading the error log keeps failing, last with error {errno}"
         )),
     }
 }
 
 /// Fetches have ended, since they may be what brings the controller down.
-pub(crate) fn harmful(id: i32) {
+pub(crate) fn halted(id: i32) {
     let reason = format_args!("the controller went down twice while its error log was being read");
-    gave_up(id, State::Stopped, reason);
+    gave_up(id, Retry::Halted, reason);
 }
 
 /// udev was not told that the files exist.
@@ -76,7 +76,7 @@ pub(crate) fn no_uevent(id: i32, error: Error) {
     warn(id, format_args!("cannot send a uevent: error {errno}"));
 }
 
-fn gave_up(id: i32, state: State, reason: fmt::Arguments<'_>) {
+fn gave_up(id: i32, state: Retry, reason: fmt::Arguments<'_>) {
     let state = state.name();
     warn(
         id,

@@ -1,91 +1,57 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The files under `/sys/class/nvme/nvmeN/`, which `Documentation/ABI/` describes.
+//! The files under `error_log_stats/`, and the uevents. `bindings/device.c` lists the files.
 
-use super::store::{Store, ERROR_LOG, FAILURES};
+use super::store::Store;
 use crate::errlog::history::stats::Stats;
-use crate::errlog::schedule::State;
-use crate::errlog::spec::class::Class::{self, Device, Host, Media, Path, Unknown, Vendor};
-use crate::host::linux::{Files, Stream, Value};
-use crate::host::nvme::{Link, Watched};
+use crate::errlog::schedule::Retry;
+use crate::errlog::spec::class::Class;
+use crate::host::linux::Device;
+use crate::host::nvme::Controller;
+use core::fmt;
 use kernel::prelude::*;
 
-/// A file that shows a number.
-macro_rules! number {
-    ($name:literal, $number:expr) => {
-        Value($name, |it, out| {
-            let number: fn(&Self) -> u64 = $number;
-            writeln!(out, "{}", number(&it.watcher))
-        })
+/// Writes the line of the file `name`.
+pub(crate) fn show(
+    name: &str,
+    controller: &Controller,
+    store: &Store,
+    stats: &Stats,
+    state: Retry,
+    out: &mut dyn fmt::Write,
+) -> fmt::Result {
+    let (failed, timeouts) = store.failures.with(|all| (all.tally, all.timeouts));
+    let number = match name {
+        "state" => return writeln!(out, "{}", state.name()),
+        "last_aen" => return writeln!(out, "{:#010x}", stats.last_aen.result()),
+        "aen_armed" => controller.is_armed().into(),
+        "slots" => stats.fetches.slots as u64,
+        "aen_count" => stats.aens,
+        "fetch_count" => stats.fetches.sent,
+        "fetch_error_count" => stats.fetches.errors,
+        "entry_count" => stats.fetches.entries.total(),
+        "lost_count" => stats.fetches.lost,
+        "evicted_count" => stats.fetches.evicted,
+        "reset_count" => stats.resets,
+        "timeout_count" => timeouts,
+        _ => {
+            // CLASS_count, or failed_CLASS_count.
+            let (name, tally) = match name.strip_prefix("failed_") {
+                Some(rest) => (rest, failed),
+                None => (name, stats.fetches.entries),
+            };
+            let is_named = |class: &Class| name.strip_suffix("_count") == Some(class.name());
+            tally.of(Class::ALL.into_iter().find(is_named).ok_or(fmt::Error)?)
+        }
     };
+    writeln!(out, "{number}")
 }
 
-/// What the files show.
-pub(crate) trait Shown: Sized + 'static {
-    fn store(&self) -> &Store;
-
-    fn stats(&self) -> Stats;
-
-    fn state(&self) -> State;
-
-    /// Fetches now, and waits until the result can be read.
-    fn refresh(&self, link: &Link) -> Result;
-
-    /// The files.
-    const FILES: Files<Watched<Self>> = Files {
-        streams: &[
-            Stream(ERROR_LOG, |it, file, offset, out| {
-                (it.watcher.store()).read_text(&it.link.controller.device, file, offset, out)
-            }),
-            Stream(c"error_log_raw", |it, file, offset, out| {
-                it.watcher.store().read_raw(file, offset, out)
-            }),
-            Stream(FAILURES, |it, file, offset, out| {
-                (it.watcher.store()).read_failures(&it.link.controller.device, file, offset, out)
-            }),
-        ],
-        control: c"error_log_refresh",
-        write: |it, input| match input {
-            b"1" | b"1\n" => it.watcher.refresh(&it.link),
-            _ => Err(EINVAL),
-        },
-        folder: c"error_log_stats",
-        values: &[
-            Value(c"state", |it, out| {
-                writeln!(out, "{}", it.watcher.state().name())
-            }),
-            Value(c"aen_armed", |it, out| {
-                writeln!(out, "{}", u8::from(it.link.controller.is_armed()))
-            }),
-            Value(c"last_aen", |it, out| {
-                writeln!(out, "{:#010x}", it.watcher.stats().last_aen.result())
-            }),
-            number!(c"slots", |it| it.stats().slots.into()),
-            number!(c"aen_count", |it| it.stats().aens.get()),
-            number!(c"fetch_count", |it| it.stats().fetches.get()),
-            number!(c"fetch_error_count", |it| it.stats().fetch_errors.get()),
-            number!(c"reset_count", |it| it.stats().resets.get()),
-            number!(c"timeout_count", |it| (it.store().failures)
-                .with(|all| all.timeouts)),
-            number!(c"entry_count", |it| it.stats().entries.total()),
-            number!(c"media_count", |it| it.stats().entries.of(Media)),
-            number!(c"device_count", |it| it.stats().entries.of(Device)),
-            number!(c"path_count", |it| it.stats().entries.of(Path)),
-            number!(c"host_count", |it| it.stats().entries.of(Host)),
-            number!(c"vendor_count", |it| it.stats().entries.of(Vendor)),
-            number!(c"unknown_count", |it| it.stats().entries.of(Unknown)),
-            number!(c"lost_count", |it| it.stats().lost.get()),
-            number!(c"evicted_count", |it| it.stats().evicted),
-            number!(c"failed_media_count", |it| failed(it, Media)),
-            number!(c"failed_device_count", |it| failed(it, Device)),
-            number!(c"failed_path_count", |it| failed(it, Path)),
-            number!(c"failed_host_count", |it| failed(it, Host)),
-            number!(c"failed_vendor_count", |it| failed(it, Vendor)),
-            number!(c"failed_unknown_count", |it| failed(it, Unknown)),
-        ],
-    };
-}
-
-fn failed(shown: &impl Shown, class: Class) -> u64 {
-    (shown.store().failures).with(|failures| failures.tally.of(class))
+/// Sends a `change` uevent: `attached`, or new `entries` or `failures` and their worst class.
+pub(crate) fn uevent(device: &Device, what: &str, worst: Option<Class>) -> Result {
+    let what = ("NVME_ERROR_LOG", what);
+    match worst {
+        Some(worst) => device.uevent(&[what, ("NVME_ERROR_CLASS", worst.name())]),
+        None => device.uevent(&[what]),
+    }
 }

@@ -45,30 +45,24 @@ pub mod flags {
     pub const __GFP_ZERO: Flags = Flags(bindings::NEL_GFP_ZERO);
 }
 
-/// Room for `capacity` values, which frees itself but not them. With `MAY_MAP` it can come from
+/// Memory for `capacity` values, which frees itself but not them. With `MAY_MAP` it can come from
 /// `vmalloc`.
 ///
 /// # Invariants
 ///
-/// `start` is aligned. It dangles if the room has no size, and is else this value's own allocation.
-struct Room<T, const MAY_MAP: bool> {
+/// `start` is aligned. It dangles if the block has no size, and is else this value's to free.
+struct Block<T, const MAY_MAP: bool> {
     start: NonNull<T>,
     capacity: usize,
 }
 
 // SAFETY: It is the only way to its values.
-unsafe impl<T: Send, const MAY_MAP: bool> Send for Room<T, MAY_MAP> {}
+unsafe impl<T: Send, const MAY_MAP: bool> Send for Block<T, MAY_MAP> {}
 
 // SAFETY: As for `Send`.
-unsafe impl<T: Sync, const MAY_MAP: bool> Sync for Room<T, MAY_MAP> {}
+unsafe impl<T: Sync, const MAY_MAP: bool> Sync for Block<T, MAY_MAP> {}
 
-impl<T, const MAY_MAP: bool> Room<T, MAY_MAP> {
-    // INVARIANT: It has no size.
-    const NONE: Self = Self {
-        start: NonNull::dangling(),
-        capacity: 0,
-    };
-
+impl<T, const MAY_MAP: bool> Block<T, MAY_MAP> {
     fn new(capacity: usize, flags: Flags) -> Result<Self, AllocError> {
         // Every allocator of the kernel aligns for a `u64`.
         const { assert!(align_of::<T>() <= align_of::<u64>()) };
@@ -84,7 +78,7 @@ impl<T, const MAY_MAP: bool> Room<T, MAY_MAP> {
     }
 }
 
-impl<T, const MAY_MAP: bool> Drop for Room<T, MAY_MAP> {
+impl<T, const MAY_MAP: bool> Drop for Block<T, MAY_MAP> {
     fn drop(&mut self) {
         if self.capacity > 0 && size_of::<T>() > 0 {
             // SAFETY: By the invariant, it is ours. This frees what either allocator gave.
@@ -97,26 +91,26 @@ impl<T, const MAY_MAP: bool> Drop for Room<T, MAY_MAP> {
 ///
 /// # Invariants
 ///
-/// The room is for one value, and holds it.
-pub struct KBox<T>(Room<T, false>);
+/// The block is for one value, and holds it.
+pub struct KBox<T>(Block<T, false>);
 
 impl<T> KBox<T> {
     /// Moves `value` to the heap.
     pub fn new(value: T, flags: Flags) -> Result<Self, AllocError> {
-        let room = Room::new(1, flags)?;
-        // SAFETY: The room is new, and for one value.
-        unsafe { room.start.write(value) };
+        let block = Block::new(1, flags)?;
+        // SAFETY: The block is new, and for one value.
+        unsafe { block.start.write(value) };
         // INVARIANT: It has just been written.
-        Ok(Self(room))
+        Ok(Self(block))
     }
 
     /// Makes a value on the heap that never moves.
     pub fn pin_init(init: impl PinInit<T>, flags: Flags) -> Result<Pin<Self>> {
-        let room = Room::new(1, flags)?;
-        // SAFETY: The room is new and for one value, and is pinned below.
-        unsafe { init.init(room.start.as_ptr()) };
+        let block = Block::new(1, flags)?;
+        // SAFETY: The block is new and for one value, and is pinned below.
+        unsafe { init.init(block.start.as_ptr()) };
         // INVARIANT: By the contract of `PinInit`, it holds a value.
-        Ok(Self(room).into())
+        Ok(Self(block).into())
     }
 
     /// Gives up the duty to free it.
@@ -134,7 +128,7 @@ impl<T> KBox<T> {
         // SAFETY: It was a reference.
         let start = unsafe { NonNull::new_unchecked(raw) };
         // INVARIANT: It was a `KBox`'s.
-        Self(Room { start, capacity: 1 })
+        Self(Block { start, capacity: 1 })
     }
 }
 
@@ -168,13 +162,13 @@ impl<T> Drop for KBox<T> {
     }
 }
 
-/// An array that can grow.
+/// An array.
 ///
 /// # Invariants
 ///
-/// The first `length` places of `room` hold values.
+/// The first `length` places of `block` hold values.
 pub struct Vec<T, const MAY_MAP: bool> {
-    room: Room<T, MAY_MAP>,
+    block: Block<T, MAY_MAP>,
     length: usize,
 }
 
@@ -185,35 +179,19 @@ pub type KVec<T> = Vec<T, false>;
 pub type KVVec<T> = Vec<T, true>;
 
 impl<T, const MAY_MAP: bool> Vec<T, MAY_MAP> {
-    /// An empty one, which takes no memory.
-    #[allow(clippy::new_without_default)]
-    pub const fn new() -> Self {
-        // INVARIANT: It holds no value.
-        Self {
-            room: Room::NONE,
-            length: 0,
-        }
-    }
-
-    /// An empty one with room for just `capacity` values.
+    /// An empty one with space for just `capacity` values.
     pub fn with_capacity(capacity: usize, flags: Flags) -> Result<Self, AllocError> {
         // INVARIANT: It holds no value.
-        Room::new(capacity, flags).map(|room| Self { room, length: 0 })
+        Block::new(capacity, flags).map(|block| Self { block, length: 0 })
     }
 
-    /// Appends `value`. The others move only if there is no room left.
-    pub fn push(&mut self, value: T, flags: Flags) -> Result<(), AllocError> {
+    /// Appends `value`. It fails beyond the capacity, which the module never exceeds.
+    pub fn push(&mut self, value: T, _flags: Flags) -> Result<(), AllocError> {
         let length = self.length.checked_add(1).ok_or(AllocError)?;
-        if length > self.room.capacity {
-            let room = Room::new(self.room.capacity.saturating_mul(2).max(length), flags)?;
-            // SAFETY: The new room is another allocation, and larger. The old one drops no value.
-            unsafe {
-                room.start
-                    .copy_from_nonoverlapping(self.room.start, self.length)
-            };
-            self.room = room;
+        if length > self.block.capacity {
+            return Err(AllocError);
         }
-        // SAFETY: The place is within the room, and holds no value.
+        // SAFETY: The place is within the block, and holds no value.
         unsafe { self.as_mut_ptr().add(self.length).write(value) };
         // INVARIANT: It has just been written.
         self.length = length;
@@ -222,12 +200,12 @@ impl<T, const MAY_MAP: bool> Vec<T, MAY_MAP> {
 
     /// The start of its whole capacity.
     pub fn as_ptr(&self) -> *const T {
-        self.room.start.as_ptr()
+        self.block.start.as_ptr()
     }
 
     /// The start of its whole capacity.
     pub fn as_mut_ptr(&mut self) -> *mut T {
-        self.room.start.as_ptr()
+        self.block.start.as_ptr()
     }
 }
 

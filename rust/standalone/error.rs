@@ -51,9 +51,3 @@ impl From<core::fmt::Error> for Error {
         code::EINVAL
     }
 }
-
-impl From<core::num::TryFromIntError> for Error {
-    fn from(_: core::num::TryFromIntError) -> Self {
-        code::EINVAL
-    }
-}

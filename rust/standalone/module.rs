@@ -32,7 +32,7 @@ impl<T: Module> Slot<T> {
     pub unsafe fn load(&self) -> c_int {
         match T::init(&ThisModule(())) {
             Ok(module) => {
-                // SAFETY: The kernel runs the entry point once, and nothing else uses the slot then.
+                // SAFETY: The kernel runs the entry point once, and nothing else has the slot then.
                 unsafe { *self.0.get() = Some(module) };
                 0
             }

@@ -26,8 +26,8 @@ struct Rest<'a>(core::slice::IterMut<'a, u8>);
 
 impl Write for Rest<'_> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        for (byte, place) in text.bytes().zip(&mut self.0) {
-            *place = byte;
+        for (byte, next) in text.bytes().zip(&mut self.0) {
+            *next = byte;
         }
         Ok(())
     }
@@ -39,9 +39,9 @@ impl Write for Rest<'_> {
 pub fn log(level: u8, text: fmt::Arguments<'_>) {
     // printk itself keeps no more of a line.
     let mut line = [0; 1024];
-    let [room @ .., _nul] = &mut line;
+    let [place @ .., _nul] = &mut line;
     // What was written before a failure is still worth printing.
-    let _ = Rest(room.iter_mut()).write_fmt(text);
+    let _ = Rest(place.iter_mut()).write_fmt(text);
     // SAFETY: The last byte is still a NUL.
     unsafe { bindings::nel_log(level, line.as_ptr()) };
 }

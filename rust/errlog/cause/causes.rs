@@ -2,7 +2,7 @@
 
 //! The way into the join. Its methods can be called in any order.
 
-use super::inbox::{Inbox, SharedInbox};
+use super::inbox::{Inbox, SharedInbox, CAPACITY};
 use super::join::Join;
 use super::record::{Key, Mark, Window};
 use crate::errlog::memory::{Memory, NoMemory};
@@ -37,7 +37,13 @@ impl<M: Memory> Causes<M> {
         let (join, spare) = match &mut self.storage {
             Some(storage) => storage,
             None if inbox.with_inbox(|inbox| inbox.is_empty()) => return Ok(Mark::default()),
-            none => none.insert((Join::new(self.newest)?, Inbox::new()?)),
+            none => {
+                let mut other = Inbox::with_capacity(CAPACITY)?;
+                let storage =
+                    none.insert((Join::new(self.newest)?, Inbox::with_capacity(CAPACITY)?));
+                inbox.with_inbox(|inbox| core::mem::swap(inbox, &mut other));
+                return Ok(storage.0.add(&mut other));
+            }
         };
         inbox.with_inbox(|inbox| core::mem::swap(inbox, spare));
         Ok(join.add(spare))

@@ -5,7 +5,7 @@
 use crate::errlog::memory::{List, Memory, NoMemory};
 use crate::errlog::spec::command::Command;
 
-/// How many failures can wait. They fit 8 KiB, which every controller pays.
+/// How many failures can wait. They fit 8 KiB, and half of that until one has been collected.
 pub(super) const CAPACITY: usize = 8192 / size_of::<Option<Command>>();
 
 /// Where failures are noted as they happen. It never allocates.
@@ -17,10 +17,14 @@ pub struct Inbox<M: Memory> {
 }
 
 impl<M: Memory> Inbox<M> {
-    /// An empty inbox.
+    /// The inbox that a controller starts with.
     pub fn new() -> Result<Self, NoMemory> {
+        Self::with_capacity(CAPACITY / 2)
+    }
+
+    pub(super) fn with_capacity(capacity: usize) -> Result<Self, NoMemory> {
         Ok(Self {
-            commands: List::new(CAPACITY)?,
+            commands: List::new(capacity)?,
             overflowed: false,
             before_reset: None,
         })

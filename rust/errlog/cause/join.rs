@@ -13,7 +13,7 @@ use crate::errlog::spec::entry::{Entry, MAX_SLOTS};
 use crate::errlog::tracking::News;
 use core::mem;
 
-/// Room for the failures from before a fetch, from during it, and from the wait after it.
+/// Enough for the failures from before a fetch, from during it, and from the wait after it.
 const RECORDS: usize = 3 * inbox::CAPACITY;
 
 pub(super) struct Join<M: Memory> {
@@ -26,7 +26,7 @@ pub(super) struct Join<M: Memory> {
     /// Some entry has found a failure, so the controller gives true ids.
     has_matched: bool,
     now: Mark,
-    /// When a failure last found no room.
+    /// When a failure last did not fit.
     overflowed: Mark,
     /// When the last page was asked for.
     last_sent: Mark,
@@ -95,10 +95,12 @@ impl<M: Memory> Join<M> {
         let before = |mark| self.records.iter().filter(|r| r.failed < mark).count();
         let (due, arrived, count) = (before(window.sent), before(window.arrived), news.count());
         // So many of the oldest entries may be those of failures that have no record.
-        let unknown = match self.overflowed > mem::replace(&mut self.last_sent, window.sent) {
-            true => count,
-            false if news.is_first => count.saturating_sub(due),
-            false => 0,
+        let unknown = if self.overflowed > mem::replace(&mut self.last_sent, window.sent) {
+            count
+        } else if news.is_first {
+            count.saturating_sub(due)
+        } else {
+            0
         };
 
         self.matches.fill(Match::default());

@@ -147,7 +147,7 @@ impl<M: Memory> Failures<M> {
 
     /// Adds a line, and returns it.
     pub fn push(&mut self, what: What, class: Class, time: Utc) -> Failure {
-        self.tally.add(class, 1);
+        self.tally.add(class);
         self.timeouts = self.timeouts.saturating_add(what.has_timed_out().into());
         let number = self.tally.total();
         let failure = Failure {

@@ -3,7 +3,7 @@
 //! What is kept, and its text.
 //!
 //! Entries go into a [`History`], what the host saw into its own record, and both are counted. Out
-//! come their lines, a steady view for each reader, and the limits on the kernel log and on uevents.
+//! come their lines, a steady view for each reader, and the limits on log lines and uevents.
 
 pub mod captured;
 pub mod failure;

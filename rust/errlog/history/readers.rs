@@ -2,24 +2,25 @@
 
 //! A steady view for each reader of a file that is read piece by piece.
 //!
-//! sysfs tells of no open and no close. It passes an offset, and something to tell one open file
-//! from another. So a view begins with a read at offset 0, and ends at the end of the file or when
-//! too many newer ones have begun.
+//! sysfs tells of no open and no close. It passes an offset, and a word that belongs to the open
+//! file and starts as 0. So a view begins with a read at offset 0 or after a seek, and ends at the
+//! end of the file or when too many newer ones have begun.
 
-use crate::errlog::memory::{List, Memory, NoMemory};
+use crate::errlog::memory::{Memory, NoMemory};
 
 /// The most readers of one file that can be part of the way through it.
 pub const MAX_READERS: usize = 128;
 
-/// The room that the list of readers starts with.
-const FEW_READERS: usize = 16;
+/// An open file's word is the number of the read that began its view, or this bit and the offset at
+/// which the view ended.
+const AT_END: u64 = 1 << 63;
 
 /// Why a read failed.
 #[derive(Clone, Copy, Debug, Eq, PartialEq)]
 pub enum ReadError {
     /// There was no memory.
     NoMemory,
-    /// The reader's view may have been dropped, and the file has changed since.
+    /// The reader's view was dropped, and the file has changed since.
     Stale,
 }
 
@@ -49,19 +50,18 @@ pub trait Source {
 }
 
 struct Reader<V> {
-    file: u64,
-    version: u64,
+    first_read: u64,
     last_read: u64,
-    /// Its view, or the offset at which that ended.
-    view: Result<V, u64>,
+    view: V,
 }
 
-/// The readers of one file.
+/// The readers of one file. Reads are numbered from 1.
 pub struct Readers<V, M: Memory> {
-    readers: Option<List<Reader<V>, M>>,
+    /// `None` while nobody is part of the way through.
+    readers: Option<M::Array<Option<Reader<V>>>>,
     reads: u64,
-    /// The earliest version of which a view was dropped before its end.
-    dropped: Option<u64>,
+    /// The latest version that a read has found, and the first read that did.
+    version: (u64, u64),
 }
 
 impl<V, M: Memory> Default for Readers<V, M> {
@@ -69,102 +69,85 @@ impl<V, M: Memory> Default for Readers<V, M> {
         Self {
             readers: None,
             reads: 0,
-            dropped: None,
+            version: (0, 0),
         }
     }
 }
 
 impl<V, M: Memory> Readers<V, M> {
-    /// Reads at `offset` for the open file `file`, and returns how many bytes that gave.
+    /// Reads at `offset` for the open file with the word `file`, and returns the bytes read.
     pub fn read(
         &mut self,
         source: &impl Source<View = V>,
-        file: u64,
+        file: &mut u64,
         offset: u64,
         out: &mut [u8],
     ) -> Result<usize, ReadError> {
-        let version = source.version();
-        if version == 0 && self.readers.is_none() {
-            return Ok(0);
-        }
         self.reads = self.reads.saturating_add(1);
-        let known = self.find(file).is_some();
-        if offset > 0 {
+        let version = source.version();
+        if version != self.version.0 {
+            self.version = (version, self.reads);
+        }
+        if offset > 0 && *file == AT_END | offset {
+            return Ok(0);
+        } else if offset > 0 && self.place_of(*file).is_some() {
             if let Some(count) = self.resume(source, file, offset, out) {
                 return Ok(count);
             }
-            // A seek and a dropped reader look alike. Text from two versions must not be joined.
-            if !known && self.dropped.is_some_and(|dropped| dropped != version) {
-                return Err(ReadError::Stale);
-            }
+        } else if offset > 0 && (1..self.version.1).contains(file) {
+            // Text from two versions must not be joined.
+            return Err(ReadError::Stale);
         }
-        self.admit(Reader {
-            file,
-            version,
+
+        // The new view takes the place of this file's last, or a free one, or the idlest reader's.
+        let new = Reader {
+            first_read: self.reads,
             last_read: self.reads,
-            view: Ok(source.view()?),
-        })?;
+            view: source.view()?,
+        };
+        let readers = match &mut self.readers {
+            Some(readers) => readers,
+            none => none.insert(M::array(MAX_READERS, || None)?),
+        };
+        let worth = |place: &&mut Option<Reader<V>>| match place {
+            Some(reader) => (reader.first_read != *file, reader.last_read),
+            None => (true, 0),
+        };
+        if let Some(place) = readers.iter_mut().min_by_key(worth) {
+            (*file, *place) = (self.reads, Some(new));
+        }
         self.resume(source, file, offset, out)
             .ok_or(ReadError::Stale)
     }
 
-    fn find(&mut self, file: u64) -> Option<&mut Reader<V>> {
-        let mut readers = self.readers.as_mut()?.iter_mut();
-        readers.find(|reader| reader.file == file)
+    fn place_of(&mut self, file: u64) -> Option<&mut Option<Reader<V>>> {
+        let mut places = self.readers.as_mut()?.iter_mut();
+        places.find(|place| matches!(place, Some(reader) if reader.first_read == file))
     }
 
     fn resume(
         &mut self,
         source: &impl Source<View = V>,
-        file: u64,
+        file: &mut u64,
         offset: u64,
         out: &mut [u8],
     ) -> Option<usize> {
-        let reads = self.reads;
-        let reader = self.find(file)?;
+        let (reads, (version, since)) = (self.reads, self.version);
+        let place = self.place_of(*file)?;
+        let reader = place.as_mut()?;
         reader.last_read = reads;
-        let bytes = match &mut reader.view {
-            Ok(view) => source.bytes(view, offset)?,
-            Err(end) => return (offset == *end).then_some(0),
-        };
-        let count = bytes.len().min(out.len());
-        out.get_mut(..count)?.copy_from_slice(bytes.get(..count)?);
-        if bytes.is_empty() {
-            reader.view = Err(offset);
-            if reader.version != source.version() {
-                source.ended_behind();
-            }
+        let bytes = source.bytes(&mut reader.view, offset)?;
+        if !bytes.is_empty() {
+            let count = bytes.len().min(out.len());
+            out.get_mut(..count)?.copy_from_slice(bytes.get(..count)?);
+            return Some(count);
         }
-        Some(count)
-    }
-
-    /// Finds `new` a place: its file's, a free one, a finished reader's, or the idlest one's.
-    fn admit(&mut self, new: Reader<V>) -> Result<(), NoMemory> {
-        if let Some(reader) = self.find(new.file) {
-            *reader = new;
-            return Ok(());
+        if *file < since || source.version() != version {
+            source.ended_behind();
         }
-        let readers = match &mut self.readers {
-            Some(readers) => readers,
-            none => none.insert(List::new(FEW_READERS)?),
-        };
-        if readers.len() == FEW_READERS {
-            core::mem::replace(readers, List::new(MAX_READERS)?).sift(|reader| {
-                readers.push(reader);
-                None
-            });
-        }
-        if readers.len() < MAX_READERS {
-            readers.push(new);
-            return Ok(());
-        }
-        let worth = |reader: &&mut Reader<V>| (reader.view.is_ok(), reader.last_read);
-        if let Some(old) = readers.iter_mut().min_by_key(worth) {
-            if old.view.is_ok() {
-                self.dropped = Some(self.dropped.unwrap_or(u64::MAX).min(old.version));
-            }
-            *old = new;
-        }
-        Ok(())
+        (*file, *place) = (AT_END | offset, None);
+        self.readers
+            .take_if(|readers| readers.iter().all(Option::is_none));
+        Some(0)
     }
 }

@@ -2,9 +2,9 @@
 
 //! The entries that are kept.
 //!
-//! Faults and other entries wait in a queue each, and only ever leave from its old end. So insertion and
-//! eviction take constant time, and a reader that finds an entry gone knows that all older ones
-//! of that queue are gone too.
+//! Faults and other entries wait in a queue each, and only ever leave from its old end. So
+//! insertion and eviction take constant time, and a reader that finds an entry gone knows that all
+//! older ones of that queue are gone too.
 
 use super::captured::Captured;
 use crate::errlog::memory::{Memory, NoMemory};

@@ -5,78 +5,55 @@
 use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::spec::class::Class;
 
-/// Counts that only grow.
-#[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub struct Count(u64);
-
-impl Count {
-    /// Adds `more`.
-    pub fn add(&mut self, more: u64) {
-        self.0 = self.0.saturating_add(more);
-    }
-
-    /// The count.
-    pub const fn get(self) -> u64 {
-        self.0
-    }
-}
-
 /// Lines, counted by class.
 #[derive(Clone, Copy, Debug, Default, Eq, PartialEq)]
-pub struct Tally([Count; Class::ALL.len()]);
+pub struct Tally([u64; Class::ALL.len()]);
 
 impl Tally {
-    /// Counts `more` entries of `class`.
-    pub fn add(&mut self, class: Class, more: u64) {
+    /// Counts a line of `class`.
+    pub fn add(&mut self, class: Class) {
         if let Some(count) = self.0.get_mut(class as usize) {
-            count.add(more);
+            *count = count.saturating_add(1);
         }
     }
 
-    /// Counts all of `other`.
-    pub fn merge(&mut self, other: &Self) {
-        for class in Class::ALL {
-            self.add(class, other.of(class));
-        }
-    }
-
-    /// The entries of `class`.
+    /// The lines of `class`.
     pub fn of(&self, class: Class) -> u64 {
-        self.0.get(class as usize).map_or(0, |count| count.get())
+        self.0.get(class as usize).copied().unwrap_or(0)
     }
 
-    /// The worst class that it has.
-    pub fn worst(&self) -> Option<Class> {
-        let classes = Class::ALL.into_iter().filter(|&class| self.of(class) > 0);
-        classes.reduce(Class::worse)
-    }
-
-    /// The entries of all classes.
+    /// The lines of all classes.
     pub fn total(&self) -> u64 {
-        let counts = self.0.iter().map(|count| count.get());
-        counts.fold(0, u64::saturating_add)
+        self.0.into_iter().fold(0, u64::saturating_add)
     }
 }
 
-/// The numbers under `error_log_stats/`.
+/// The numbers under `error_log_stats/` that fetches change.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Stats {
+pub struct FetchStats {
     /// ELPE + 1, or 0 until the controller has said.
-    pub slots: u32,
-    /// Error events.
-    pub aens: Count,
-    /// The latest of them.
-    pub last_aen: Aen,
-    /// Get Log Page commands that were sent and have ended.
-    pub fetches: Count,
+    pub slots: usize,
+    /// Reads of the log that were sent and have ended.
+    pub sent: u64,
     /// Those that failed.
-    pub fetch_errors: Count,
+    pub errors: u64,
     /// Entries captured.
     pub entries: Tally,
     /// Entries that were gone before they could be read.
-    pub lost: Count,
-    /// Resets and reconnects.
-    pub resets: Count,
+    pub lost: u64,
     /// Entries pushed out of the history.
     pub evicted: u64,
+}
+
+/// The numbers under `error_log_stats/`, but for those of the host's record.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stats {
+    /// As they were when the last fetch ended.
+    pub fetches: FetchStats,
+    /// Error events.
+    pub aens: u64,
+    /// The latest of them.
+    pub last_aen: Aen,
+    /// Resets and reconnects.
+    pub resets: u64,
 }

@@ -22,17 +22,18 @@ const MOST_EVENTS: u8 = 2;
 pub(super) struct Masking {
     budget: Budget<SECOND, 256>,
     /// The event that is masked, and that no fetch has taken up.
-    event: Option<Event>,
+    event: Option<Arrival>,
     /// The one that the running fetch has.
-    serving: Option<Event>,
+    serving: Option<Arrival>,
     /// Events since the last unmasking began.
     events: u8,
     /// The controller is too old for RAE, or unmasks although it is set.
     ignores_rae: bool,
 }
 
+/// How an event came.
 #[derive(Clone, Copy, Eq, PartialEq)]
-enum Event {
+enum Arrival {
     /// It came on its own, and no entry has been found since.
     Lone,
     /// It came on its own, and with entries.
@@ -46,17 +47,19 @@ impl Masking {
     pub(super) fn event(&mut self, since_fetch: Nanos) {
         self.events = self.events.saturating_add(1);
         self.ignores_rae |= self.events > MOST_EVENTS;
-        self.event = Some(match since_fetch < AT_ONCE {
-            true => Event::Repeat,
-            false => Event::Lone,
+        self.event = Some(if since_fetch < AT_ONCE {
+            Arrival::Repeat
+        } else {
+            Arrival::Lone
         });
     }
 
     /// The earliest time for a fetch.
     pub(super) fn allows_at(&self) -> Nanos {
-        match self.ignores_rae {
-            true => self.budget.allows_at(),
-            false => 0,
+        if self.ignores_rae {
+            self.budget.allows_at()
+        } else {
+            0
         }
     }
 
@@ -88,11 +91,11 @@ impl Masking {
     /// Ends the fetch.
     pub(super) fn end(&mut self, now: Nanos, has_unmasked: bool, has_news: bool) {
         let event = match self.serving.take() {
-            Some(Event::Lone) if has_news => Some(Event::News),
+            Some(Arrival::Lone) if has_news => Some(Arrival::News),
             event => event,
         };
         match event {
-            Some(Event::News) if has_unmasked => self.budget.spend(now, 1),
+            Some(Arrival::News) if has_unmasked => self.budget.spend(now, 1),
             Some(_) if has_unmasked => self.budget.spend(now, REPEAT_COST),
             _ => self.event = self.event.or(event),
         }

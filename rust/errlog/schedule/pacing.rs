@@ -5,12 +5,12 @@
 use crate::errlog::time::{Nanos, MILLISECOND, SECOND};
 
 /// The pause that fetches which bring nothing slow down to.
-const BARREN_PAUSE: Nanos = 100 * MILLISECOND;
+const EMPTY_PAUSE: Nanos = 100 * MILLISECOND;
 
 /// So many fetches in a row may bring nothing before they are slowed.
-const FREE_BARREN: u32 = 2;
+const FREE_EMPTY: u32 = 2;
 
-/// The most failures to let gather, which leaves their inbox room for those during the fetch.
+/// The most failures to let gather, which leaves space in their inbox for those during the fetch.
 const MAX_BATCH: u32 = 16;
 
 /// Allows `BURST` fetches at once, and then one every `INTERVAL`.
@@ -46,7 +46,7 @@ pub(super) struct Pace {
     /// How many entries may gather before they must be fetched: a quarter of the log.
     batch: u32,
     /// Fetches in a row that brought nothing.
-    barren: u32,
+    empty: u32,
     started: Nanos,
     ended: Nanos,
     /// When a batch will have gathered, at the rate that the last fetch saw.
@@ -62,24 +62,26 @@ impl Pace {
     /// The earliest time for a fetch after an event.
     pub(super) fn for_event(&self) -> Nanos {
         let allowed = self.events.allows_at().min(self.batch_ready);
-        allowed.max(self.after_barren())
+        allowed.max(self.after_empty())
     }
 
     /// The earliest time for a fetch after `count` failed commands.
     pub(super) fn for_failures(&self, count: u32) -> Nanos {
-        match count >= self.batch {
-            true => self.after_barren(),
-            false => self.after_barren().max(self.failures.allows_at()),
-        }
+        let allowed = if count >= self.batch {
+            0
+        } else {
+            self.failures.allows_at()
+        };
+        allowed.max(self.after_empty())
     }
 
     /// Notes a fetch of `slots` slots that found `news` entries in sequence.
     pub(super) fn fetched(&mut self, started: Nanos, now: Nanos, slots: u32, news: u32) {
         self.batch = (slots / 4).clamp(1, MAX_BATCH);
         let was_quiet = started.saturating_sub(self.ended) >= SECOND;
-        self.barren = match news {
+        self.empty = match news {
             0 if was_quiet => 1,
-            0 => self.barren.saturating_add(1),
+            0 => self.empty.saturating_add(1),
             _ => 0,
         };
         let interval = started.saturating_sub(self.started);
@@ -114,12 +116,12 @@ impl Pace {
     }
 
     /// The pause is a quarter of the longest at first, and then doubles.
-    fn after_barren(&self) -> Nanos {
-        let pause = match self.barren.saturating_sub(FREE_BARREN) {
+    fn after_empty(&self) -> Nanos {
+        let pause = match self.empty.saturating_sub(FREE_EMPTY) {
             0 => return 0,
-            1 => BARREN_PAUSE / 4,
-            2 => BARREN_PAUSE / 2,
-            _ => BARREN_PAUSE,
+            1 => EMPTY_PAUSE / 4,
+            2 => EMPTY_PAUSE / 2,
+            _ => EMPTY_PAUSE,
         };
         self.ended.saturating_add(pause)
     }

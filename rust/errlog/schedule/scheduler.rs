@@ -2,11 +2,13 @@
 
 //! The triggers that wait, and the time of the fetch that serves them.
 
+use super::error::FetchError;
 use super::masking::Masking;
 use super::pacing::Pace;
-use super::retry::{Failure, Reason, Retry, State, Unanswered};
+use super::retry::{Reason, Retry, FIRST_BACKOFF};
 use super::trigger::{Aen, Trigger, Triggers};
-use crate::errlog::time::Nanos;
+use crate::errlog::time::{Nanos, SECOND};
+use core::mem;
 
 /// What a successful fetch found.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +19,15 @@ pub struct Fetched {
     pub in_sequence: u32,
     /// The controller knows the RAE bit.
     pub has_rae: bool,
+}
+
+/// What has become of the commands that timed out.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Unanswered {
+    /// So many are still outstanding.
+    pub left: u32,
+    /// One has succeeded after all, so the controller was only busy.
+    pub one_was_served: bool,
 }
 
 /// A fetch that has begun.
@@ -35,6 +46,8 @@ pub struct Fetch {
     causes: Triggers,
     /// Those of them that no fetch has tried to serve.
     new: Triggers,
+    /// The state in which it began.
+    retry: Retry,
 }
 
 impl Fetch {
@@ -69,6 +82,14 @@ pub struct Schedule {
     pace: Pace,
     masking: Masking,
     retry: Retry,
+    /// Some fetch has succeeded.
+    has_served: bool,
+    unanswered: u32,
+    /// No admin tag was to spare, and none is looked for before this.
+    busy_until: Nanos,
+    /// Resets that came while the log was being read: after a second or more, and sooner.
+    hangs: u32,
+    crashes: u32,
 }
 
 impl Schedule {
@@ -86,13 +107,18 @@ impl Schedule {
             poll_interval,
             pace: Pace::default(),
             masking: Masking::default(),
-            retry: Retry::default(),
+            retry: Retry::Pending,
+            has_served: false,
+            unanswered: 0,
+            busy_until: 0,
+            hangs: 0,
+            crashes: 0,
         }
     }
 
     /// How things stand.
-    pub fn state(&self) -> State {
-        self.retry.state()
+    pub fn state(&self) -> Retry {
+        self.retry
     }
 
     /// The controller raised an Error event.
@@ -136,13 +162,23 @@ impl Schedule {
     /// whether this is where automatic fetches end.
     pub fn suspect_reset(&mut self, now: Nanos) -> bool {
         let waited = now.saturating_sub(self.running.unwrap_or(now));
-        self.retry.suspect_reset(waited)
+        if self.unanswered > 0 || waited >= SECOND {
+            self.hangs = self.hangs.saturating_add(1);
+        } else {
+            self.crashes = self.crashes.saturating_add(1);
+        }
+        self.hangs.saturating_add(self.crashes) >= 2
+            && mem::replace(&mut self.retry, Retry::Halted) != Retry::Halted
     }
 
     /// Takes in what has become of the commands that timed out. A late answer is of unknown age, so
     /// the log is read again.
     pub fn reaped(&mut self, unanswered: Unanswered) {
-        if self.retry.reaped(unanswered) && core::mem::take(&mut self.is_refresh_late) {
+        self.unanswered = unanswered.left;
+        if unanswered.one_was_served
+            && self.retry.answered_late()
+            && mem::take(&mut self.is_refresh_late)
+        {
             self.note(Trigger::Refresh);
         }
     }
@@ -178,10 +214,11 @@ impl Schedule {
         if self.poll_due().is_some_and(|due| due <= now) {
             self.note(Trigger::Poll);
         }
-        let causes = core::mem::take(&mut self.waiting);
-        let trigger = match self.state().has_given_up() && causes.has(Trigger::Refresh) {
-            true => Trigger::Refresh,
-            false => causes.foremost()?,
+        let causes = mem::take(&mut self.waiting);
+        let trigger = if self.retry.has_given_up() && causes.has(Trigger::Refresh) {
+            Trigger::Refresh
+        } else {
+            causes.foremost()?
         };
         let urgent = [Trigger::Attach, Trigger::Reset, Trigger::Refresh];
         let must_unmask = urgent.into_iter().any(|trigger| causes.has(trigger));
@@ -197,49 +234,80 @@ impl Schedule {
             started: now,
             retains_event: self.masking.begin(now, must_unmask),
             causes,
-            new: core::mem::take(&mut self.new),
+            new: mem::take(&mut self.new),
+            retry: self.retry,
         })
     }
 
-    /// Ends `fetch`. Returns the new state if this is where it gives up, or sees again.
+    /// Ends `fetch`. Returns the new state if this is where it gives up, or reads the log again.
     pub fn end(
         &mut self,
         fetch: &Fetch,
         now: Nanos,
-        result: Result<Fetched, Failure>,
-    ) -> Option<State> {
-        let before = self.state();
+        result: Result<Fetched, FetchError>,
+    ) -> Option<Retry> {
+        let before = self.retry;
         // The user has had an answer, and the next poll comes by itself.
         let lasting = |all: Triggers| all.without(Trigger::Refresh).without(Trigger::Poll);
-        self.running = None;
         let has_unmasked = result.is_ok() && !fetch.retains_event;
+        if !has_unmasked {
+            self.waiting.add(lasting(fetch.causes));
+        }
+        self.running = None;
+        self.is_refresh_late =
+            result.err() == Some(FetchError::TimedOut) && fetch.causes.has(Trigger::Refresh);
         let has_news = result.is_ok_and(|fetched| fetched.in_sequence > 0);
-        let (is_proof, is_new) = (
-            has_news && !fetch.follows_reset(),
-            fetch.new.foremost().is_some(),
-        );
-        self.is_refresh_late = result.is_err_and(|failure| failure == Failure::TimedOut)
-            && fetch.causes.has(Trigger::Refresh);
         self.masking.end(now, has_unmasked, has_news);
         if self.masking.is_spent(now) {
             self.pace.masked(now);
         }
-        if !has_unmasked {
-            self.waiting.add(lasting(fetch.causes));
-        }
         match result {
-            Ok(fetched) => {
-                (self.pace).fetched(fetch.started, now, fetched.slots, fetched.in_sequence);
-                (self.retry).succeeded(is_proof, fetch.causes.has(Trigger::Refresh));
-                if !fetched.has_rae {
-                    self.masking.lacks_rae();
-                }
+            Ok(fetched) => self.succeeded(fetch, now, fetched),
+            // These two are not the drive's doing, so the triggers have not had their try.
+            Err(FetchError::NotLive) => self.new.add(lasting(fetch.new)),
+            Err(FetchError::Busy) => {
+                self.new.add(lasting(fetch.new));
+                self.busy_until = now.saturating_add(FIRST_BACKOFF);
             }
-            Err(failure) if self.retry.failed(failure, now, is_new) => self.pace.failed(now),
-            Err(_) => self.new.add(lasting(fetch.new)),
+            Err(error) => self.failed(fetch, now, error),
         }
-        let state = self.state();
-        (state != before && (state.has_given_up() || before.has_given_up())).then_some(state)
+        let has_changed = self.retry.name() != before.name();
+        (has_changed && (self.retry.has_given_up() || before.has_given_up())).then_some(self.retry)
+    }
+
+    fn succeeded(&mut self, fetch: &Fetch, now: Nanos, fetched: Fetched) {
+        self.pace
+            .fetched(fetch.started, now, fetched.slots, fetched.in_sequence);
+        if !fetched.has_rae {
+            self.masking.lacks_rae();
+        }
+        (self.has_served, self.busy_until) = (true, 0);
+        if fetch.retry == Retry::Halted {
+            // An operator has asked for this. Monitoring refreshes only active controllers.
+            (self.hangs, self.crashes) = (0, 0);
+        } else if self.retry == Retry::Halted {
+            return;
+        } else if fetched.in_sequence > 0
+            && !fetch.follows_reset()
+            && fetch.trigger != Trigger::Refresh
+        {
+            // The drive can serve its entries, so its link only happened to fail during a fetch.
+            self.crashes = 0;
+        }
+        self.retry = Retry::Active;
+    }
+
+    fn failed(&mut self, fetch: &Fetch, now: Nanos, error: FetchError) {
+        self.pace.failed(now);
+        if error == FetchError::TimedOut {
+            self.unanswered = self.unanswered.saturating_add(1);
+        }
+        let reason = fetch.new.foremost().map_or(Reason::Old, |_| Reason::New);
+        self.retry = if error.is_rejection() && !self.has_served && self.retry != Retry::Halted {
+            Retry::Unsupported
+        } else {
+            self.retry.after(error, now, reason, self.unanswered)
+        };
     }
 
     fn note(&mut self, trigger: Trigger) {
@@ -253,7 +321,8 @@ impl Schedule {
     }
 
     fn allowed(&self, wish: Nanos, reason: Reason) -> Option<Nanos> {
-        let retry = self.retry.allows_at(reason)?;
-        Some(wish.max(retry).max(self.masking.allows_at()))
+        let retry = self.retry.allows_at(reason, self.unanswered)?;
+        let times = [wish, retry, self.busy_until, self.masking.allows_at()];
+        times.into_iter().max()
     }
 }

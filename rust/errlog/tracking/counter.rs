@@ -2,9 +2,9 @@
 
 //! Following the controller's error count through gaps, rollovers, restarts and junk.
 //!
-//! A count that lies a believable way past the *head* becomes the head, and the numbers between
-//! the two are a gap. Any other count is a *stray*. It is junk unless the next count follows on
-//! from it: only then is it the head, and only then does the gap before it count.
+//! The head is the newest count that is believed. A count a believable way past it becomes the
+//! head, and the numbers between the two are a gap. Any other count is an outlier, and junk unless
+//! the next follows on from it: only then is it the head, and does the gap before it count.
 
 use crate::errlog::spec::entry::Entry;
 
@@ -61,12 +61,12 @@ pub(super) struct Progress {
     pub(super) in_sequence: bool,
     /// The count began anew, so older numbers will come again.
     pub(super) restarted: bool,
-    /// The gap before a stray that it confirmed, and the gap before itself.
+    /// The gap before an outlier that it confirmed, and the gap before itself.
     pub(super) gaps: [Option<Gap>; 2],
 }
 
 #[derive(Clone, Copy)]
-struct Stray {
+struct Outlier {
     count: u64,
     /// How far past it the count that confirms it may lie.
     reach: u64,
@@ -80,7 +80,7 @@ struct Stray {
 pub(super) struct Counter {
     /// The newest count that is believed.
     head: Option<u64>,
-    stray: Option<Stray>,
+    outlier: Option<Outlier>,
 }
 
 impl Counter {
@@ -96,17 +96,17 @@ impl Counter {
         };
         let past_head = self.head.and_then(|head| step(head, count));
         let from_head = past_head.filter(|&step| step <= reach);
-        let from_stray = self.stray.and_then(|stray| {
-            let step = step(stray.count, count)?;
-            (step <= stray.reach && (is_sound || step == 1)).then_some((stray, step))
+        let from_outlier = self.outlier.and_then(|outlier| {
+            let step = step(outlier.count, count)?;
+            (step <= outlier.reach && (is_sound || step == 1)).then_some((outlier, step))
         });
         let mut progress = Progress::default();
 
         if let Some((head, step)) = self.head.zip(from_head) {
             progress.gaps = [None, Some(Gap::new(head, step))];
-        } else if let Some((stray, step)) = from_stray {
-            progress.restarted = !stray.is_ahead && self.head.is_some();
-            progress.gaps = [stray.gap, Some(Gap::new(stray.count, step))];
+        } else if let Some((outlier, step)) = from_outlier {
+            progress.restarted = !outlier.is_ahead && self.head.is_some();
+            progress.gaps = [outlier.gap, Some(Gap::new(outlier.count, step))];
         } else if is_sound && (self.head.is_none() || (count == 1 && !setting.head_in_sight)) {
             progress.restarted = self.head.is_some();
         } else if setting.below_head && past_head.is_none() {
@@ -120,7 +120,7 @@ impl Counter {
                 }
                 None => None,
             };
-            self.stray = Some(Stray {
+            self.outlier = Some(Outlier {
                 count,
                 reach: if is_sound { LONE_STEP } else { 1 },
                 gap,
@@ -128,7 +128,7 @@ impl Counter {
             });
             return progress;
         }
-        (self.head, self.stray) = (Some(count), None);
+        (self.head, self.outlier) = (Some(count), None);
         progress.in_sequence = true;
         progress
     }

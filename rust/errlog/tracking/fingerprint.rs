@@ -7,7 +7,7 @@ use core::num::NonZeroU16;
 
 /// An entry's count, and hashes of its other fields.
 #[derive(Clone, Copy, Default, Eq, PartialEq)]
-#[repr(C, packed(2))] // Leaves room in 16 bytes for what is kept with it.
+#[repr(C, packed(2))] // So that it fits 16 bytes together with its slot and age.
 pub(super) struct Fingerprint {
     pub(super) count: u64,
     fields: u32,

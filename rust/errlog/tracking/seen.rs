@@ -80,15 +80,16 @@ impl<M: Memory> Seen<M> {
                     Age::Earlier => slot >= mark.slot,
                 }
         };
-        let found = match may_rise {
+        let found = if may_rise {
             // A mark with an LBA of 0 fits many, so it is the last choice.
-            true => (self.find(self.hint, |mark| mark.entry == entry && fits(mark)))
-                .or_else(|| self.find(self.hint, fits)),
+            (self.find(self.hint, |mark| mark.entry == entry && fits(mark)))
+                .or_else(|| self.find(self.hint, fits))
+        } else {
             // Of twins it takes the one in the latest slot, and leaves the others to those above.
-            false => (self.marks.iter().enumerate())
+            (self.marks.iter().enumerate())
                 .filter(|(_, mark)| fits(mark))
                 .max_by_key(|(_, mark)| (mark.age == Age::LastPage, mark.slot))
-                .map(|(index, _)| index),
+                .map(|(index, _)| index)
         };
         if let Some(index) = found {
             self.put(index, entry, slot);

@@ -22,6 +22,8 @@ pub struct News<'a> {
     pub in_sequence: u32,
     /// No page was read before, so its entries can be of any age.
     pub is_first: bool,
+    /// This is the moment for [`Tracker::take_smart`].
+    pub wants_smart: bool,
 }
 
 impl News<'_> {
@@ -46,11 +48,6 @@ impl News<'_> {
         self.lost == 0 && count < self.slots() && count == self.in_sequence as usize
     }
 
-    /// Whether this is the moment for [`Tracker::take_smart`]: the first page, and it is empty.
-    pub fn wants_smart(&self) -> bool {
-        self.is_first && self.count() == 0
-    }
-
     /// The new entries with their slots, oldest first.
     pub fn by_slot(&self) -> impl DoubleEndedIterator<Item = (u8, Entry)> + '_ {
         let slots = self.new.get(..self.count).unwrap_or_default().iter();
@@ -72,6 +69,8 @@ enum Stage {
     Unread,
     /// Every page has been empty. SMART may have told how many entries came before.
     Empty { total: Option<u64> },
+    /// The same, and the SMART page was all zeros, which may or may not be true.
+    EmptyAndZeros,
     /// There have been entries.
     Counting,
     /// There have been entries, but none since the controller was reset.
@@ -86,6 +85,8 @@ pub struct Tracker<M: Memory> {
     counter: Counter,
     /// The entry with the newest count that is believed.
     head: Fingerprint,
+    /// So many entries were lost before the last page, if the zeros were true.
+    lost_if_zeros: u64,
 }
 
 impl<M: Memory> Default for Tracker<M> {
@@ -95,6 +96,7 @@ impl<M: Memory> Default for Tracker<M> {
             seen: None,
             counter: Counter::default(),
             head: Fingerprint::default(),
+            lost_if_zeros: 0,
         }
     }
 }
@@ -107,11 +109,20 @@ impl<M: Memory> Tracker<M> {
         }
     }
 
-    /// Takes in the SMART page (log 02h). It counts only if every page so far has been empty.
-    pub fn take_smart(&mut self, page: &[u8]) {
-        if let Stage::Empty { total } = &mut self.stage {
-            *total = smart::total(page);
+    /// Takes in the SMART page (log 02h) that the last news wanted. Returns how many more entries
+    /// that shows to be lost.
+    pub fn take_smart(&mut self, page: &[u8]) -> u64 {
+        match &mut self.stage {
+            Stage::Empty { .. } if page.iter().all(|&byte| byte == 0) => {
+                self.stage = Stage::EmptyAndZeros
+            }
+            Stage::Empty { total } => *total = smart::total(page),
+            _ if smart::confirms_zeros(page, self.head.count) => {
+                return mem::take(&mut self.lost_if_zeros)
+            }
+            _ => {}
         }
+        0
     }
 
     /// Takes in a page that was read successfully.
@@ -124,8 +135,10 @@ impl<M: Memory> Tracker<M> {
             lost: 0,
             in_sequence: 0,
             is_first: self.stage == Stage::Unread,
+            wants_smart: false,
         };
         if entry::entries(page).next().is_none() {
+            news.wants_smart = news.is_first;
             self.take_empty_page(news.slots());
             return Ok(news);
         }
@@ -177,6 +190,11 @@ impl<M: Memory> Tracker<M> {
         news.lost = match mem::replace(&mut self.stage, Stage::Counting) {
             Stage::Unread => 0,
             Stage::Empty { total: Some(total) } => lost.saturating_add(overwritten(total, &news)),
+            Stage::EmptyAndZeros => {
+                self.lost_if_zeros = overwritten(0, &news);
+                news.wants_smart = self.lost_if_zeros > 0;
+                lost
+            }
             _ => lost,
         };
         Ok(news)

@@ -54,7 +54,7 @@ impl Device {
         })
     }
 
-    pub(super) fn kobject(&self) -> *mut bindings::kobject {
+    pub(in crate::host) fn kobject(&self) -> *mut bindings::kobject {
         // SAFETY: By the invariant, the pointer is valid.
         unsafe { &raw mut (*self.0).kobj }
     }

@@ -40,7 +40,7 @@ impl Integer for usize {}
 pub(in crate::host) fn peek<T: Integer>(base: usize, offset: usize) -> Option<T> {
     let mut value = T::default();
     let source = (base != 0).then(|| base.wrapping_add(offset) as *const c_void)?;
-    // SAFETY: `value` is that long, and may take any bytes. A bad source is an error, in any context.
+    // SAFETY: `value` is as long, and takes any bytes. A bad source is an error, in any context.
     let failed = unsafe {
         bindings::copy_from_kernel_nofault((&raw mut value).cast(), source, size_of::<T>())
     };

@@ -2,10 +2,9 @@
 
 //! What the `kernel` crate lacks, with no knowledge of NVMe.
 //!
-//! Safe code gets locks, clocks, memory, and the form in which it declares its files. The rest is
-//! for `nvme`. Each registration is a value that undoes itself when it is dropped.
+//! Safe code gets locks, clocks, memory and devices. The rest is for `nvme`. Each registration
+//! is a value that undoes itself when it is dropped.
 
-pub(super) mod attribute;
 pub(crate) mod clock;
 mod device;
 pub(crate) mod errno;
@@ -17,7 +16,6 @@ pub(super) mod suspend;
 pub(super) mod table;
 pub(super) mod work;
 
-pub(crate) use attribute::{Files, Stream, Value};
 pub(crate) use device::Device;
 pub(crate) use lock::{lock_class, mutex, IrqLock, LockClass, Mutex};
 pub(super) use memory::peek;

@@ -164,7 +164,7 @@ impl Kprobe {
     /// It must be safe to call `handler` at the entry to `symbol`, even as an NMI.
     pub(in crate::host) unsafe fn new(
         symbol: &'static CStr,
-        handler: bindings::nel_handler_t,
+        handler: bindings::kprobe_pre_handler_t,
     ) -> Result<Option<Self>> {
         let probe: Pin<KBox<_>> = KBox::new(Opaque::uninit(), GFP_KERNEL)?.into();
         // SAFETY: The kprobe is valid for writes and pinned, and the name is static.

@@ -11,31 +11,19 @@ use kernel::prelude::*;
 
 const BUCKETS: usize = 256;
 
-/// A well-spread number for an address.
-fn scatter<T>(address: *mut T) -> usize {
-    ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize
-}
-
 type Chain<T> = Option<KBox<Node<T>>>;
 
 struct Node<T> {
     key: usize,
-    /// From `KBox::into_raw`, so that moving a node says nothing about references to the value.
-    value: NonNull<T>,
+    /// In a box of its own, so that relinking a node does not touch a value that is lent.
+    value: KBox<T>,
     next: Chain<T>,
 }
 
-// SAFETY: A node owns its value, and lends it to several threads.
-unsafe impl<T: Send + Sync> Send for Node<T> {}
-
 /// A hash table. Keys are never followed, so a wrong one only finds nothing.
-///
-/// # Invariants
-///
-/// The value of each node is valid until it is removed.
 pub(in crate::host) struct Table<K, T>(KVVec<IrqLock<Chain<T>>>, PhantomData<fn(*mut K)>);
 
-impl<K, T> Table<K, T> {
+impl<K, T: Sync> Table<K, T> {
     pub(in crate::host) fn new() -> Result<Self> {
         let bucket = || IrqLock::new(None, lock_class!(c"nvme_error_log bucket"));
         Ok(Self(Kernel::array(BUCKETS, bucket)?, PhantomData))
@@ -43,15 +31,8 @@ impl<K, T> Table<K, T> {
 
     pub(in crate::host) fn insert(&self, key: *mut K, value: T) -> Result {
         let bucket = self.bucket(key).ok_or(EINVAL)?;
-        let value = KBox::new(value, GFP_KERNEL)?;
-        let node = Node {
-            key: key as usize,
-            value: NonNull::dangling(),
-            next: None,
-        };
-        let mut node = KBox::new(node, GFP_KERNEL)?;
-        // INVARIANT: Only `remove` frees it.
-        node.value = NonNull::from(KBox::leak(value));
+        let (key, value, next) = (key as usize, KBox::new(value, GFP_KERNEL)?, None);
+        let mut node = KBox::new(Node { key, value, next }, GFP_KERNEL)?;
         bucket.with(|chain| {
             node.next = chain.take();
             *chain = Some(node);
@@ -62,8 +43,7 @@ impl<K, T> Table<K, T> {
     /// Calls `f` with a spinlock held, which keeps the value from being removed.
     pub(in crate::host) fn with(&self, key: *mut K, f: impl FnOnce(&T)) {
         if let Some(bucket) = self.bucket(key) {
-            // SAFETY: By the invariant it is valid, and removing it takes this lock.
-            bucket.with(|chain| find(chain, key).map(|value| f(unsafe { value.as_ref() })));
+            bucket.with(|chain| find(chain, key).map(f));
         }
     }
 
@@ -71,33 +51,35 @@ impl<K, T> Table<K, T> {
     ///
     /// The value must not be removed while the result is in use.
     pub(in crate::host) unsafe fn get(&self, key: *mut K) -> Option<&T> {
-        let value = self.bucket(key)?.with(|chain| find(chain, key))?;
-        // SAFETY: By the invariant it is valid until it is removed, which the caller rules out.
+        let value = self
+            .bucket(key)?
+            .with(|chain| find(chain, key).map(NonNull::from))?;
+        // SAFETY: It stays in its box until it is removed, which the caller rules out.
         Some(unsafe { value.as_ref() })
     }
 
     /// Drops the value, once no call of [`Table::with`] is using it. This may sleep.
-    pub(in crate::host) fn remove(&self, key: *mut K) -> Option<()> {
-        let node = self.bucket(key)?.with(|mut chain| {
-            while chain.as_ref()?.key != key as usize {
-                chain = &mut chain.as_mut()?.next;
-            }
-            let mut node = chain.take()?;
-            *chain = node.next.take();
-            Some(node)
-        })?;
-        // SAFETY: It came from a `KBox`. No lookup finds it any more, and callers of `get` have
-        // promised to be done with it.
-        drop(unsafe { KBox::from_raw(node.value.as_ptr()) });
-        Some(())
+    pub(in crate::host) fn remove(&self, key: *mut K) {
+        let node = self.bucket(key).and_then(|bucket| {
+            bucket.with(|mut chain| {
+                while chain.as_ref()?.key != key as usize {
+                    chain = &mut chain.as_mut()?.next;
+                }
+                let mut node = chain.take()?;
+                *chain = node.next.take();
+                Some(node)
+            })
+        });
+        drop(node);
     }
 
     fn bucket(&self, key: *mut K) -> Option<&IrqLock<Chain<T>>> {
-        self.0.get(scatter(key) % BUCKETS)
+        let hash = (key as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
+        self.0.get(hash as usize % BUCKETS)
     }
 }
 
-fn find<K, T>(chain: &Chain<T>, key: *mut K) -> Option<NonNull<T>> {
+fn find<K, T>(chain: &Chain<T>, key: *mut K) -> Option<&T> {
     let mut nodes = core::iter::successors(chain.as_deref(), |node| node.next.as_deref());
-    Some(nodes.find(|node| node.key == key as usize)?.value)
+    Some(&nodes.find(|node| node.key == key as usize)?.value)
 }

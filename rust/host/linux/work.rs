@@ -34,7 +34,7 @@ impl Workqueue {
         // Freezable: a suspended device can still look live, and must get no command.
         // With a rescuer: a driver's reclaim queues wait for this one when its device goes.
         // High priority: a log wraps within milliseconds.
-        // Unbound: the CPU that asks may be isolated, or busy with the sender for a whole time slice.
+        // Unbound: the CPU that asks may be isolated, or busy with the sender for a time slice.
         let flags = bindings::WQ_UNBOUND
             | bindings::WQ_FREEZABLE
             | bindings::WQ_MEM_RECLAIM
@@ -102,8 +102,8 @@ unsafe impl Sync for Work {}
 impl Work {
     /// # Safety
     ///
-    /// `queue` must outlive the result, and not move. It must be safe to call `function(argument)` on any thread
-    /// from the first [`Work::run_at`] until the result is stopped or dropped.
+    /// `queue` must outlive the result, and not move. It must be safe to call `function(argument)`
+    /// on any thread from the first [`Work::run_at`] until the result is stopped or dropped.
     pub(in crate::host) unsafe fn new(
         queue: &Workqueue,
         class: &'static LockClass,

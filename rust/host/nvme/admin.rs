@@ -4,7 +4,7 @@
 
 use super::controller::Controller;
 use super::request::{self, Page, Request, Tag};
-use crate::errlog::schedule::{Failure, Unanswered};
+use crate::errlog::schedule::{FetchError, Unanswered};
 use crate::errlog::spec::entry::{Entry, MAX_SLOTS, SIZE};
 use crate::errlog::time::SECOND;
 use crate::host::bindings;
@@ -62,7 +62,7 @@ pub(crate) struct Admin<'a> {
 
 impl Admin<'_> {
     /// Asks how many entries the log holds.
-    pub(crate) fn read_slots(&self) -> Result<usize, Failure> {
+    pub(crate) fn read_slots(&self) -> Result<usize, FetchError> {
         let (identify, cns) = (bindings::nvme_admin_identify, bindings::NVME_ID_CNS_CTRL);
         let page = self.read(identify, 0, cns, size_of::<bindings::nvme_id_ctrl>())?;
         let elpe = page.bytes().get(offset_of!(bindings::nvme_id_ctrl, elpe));
@@ -74,16 +74,16 @@ impl Admin<'_> {
         &self,
         slots: usize,
         retains_event: bool,
-    ) -> Result<Page, Failure> {
+    ) -> Result<Page, FetchError> {
         let length = slots.clamp(1, MAX_SLOTS).saturating_mul(SIZE);
         let rae = if retains_event { RAE } else { 0 };
         self.read_log(bindings::NVME_LOG_ERROR | rae, length)
     }
 
     /// Reads the SMART page, and leaves its events as they are.
-    pub(crate) fn read_smart(&self) -> Result<Page, Failure> {
+    pub(crate) fn read_smart(&self) -> Result<Page, FetchError> {
         if !self.controller.has_rae() {
-            return Err(Failure::NoLog);
+            return Err(FetchError::NoLog);
         }
         let length = size_of::<bindings::nvme_smart_log>();
         self.read_log(bindings::NVME_LOG_SMART | RAE, length)
@@ -105,14 +105,14 @@ impl Admin<'_> {
         unanswered
     }
 
-    fn read_log(&self, page: u32, length: usize) -> Result<Page, Failure> {
+    fn read_log(&self, page: u32, length: usize) -> Result<Page, FetchError> {
         let last_dword = (length / 4).saturating_sub(1) as u32;
         let (opcode, nsid) = (bindings::nvme_admin_get_log_page, bindings::NVME_NSID_ALL);
         self.read(opcode, nsid, (last_dword << 16) | page, length)
     }
 
     /// Sends a command that reads `length` bytes, and waits for as long as the core would.
-    fn read(&self, opcode: u32, nsid: u32, cdw10: u32, length: usize) -> Result<Page, Failure> {
+    fn read(&self, opcode: u32, nsid: u32, cdw10: u32, length: usize) -> Result<Page, FetchError> {
         let mut command = bindings::nvme_command::default();
         for (index, dword) in [(0, opcode), (1, nsid), (10, cdw10)] {
             // SAFETY: A command is 16 dwords, and aligned for them.
@@ -125,10 +125,10 @@ impl Admin<'_> {
         }
         let mut given_up = self.given_up.0.lock();
         let place = given_up.iter_mut().find(|place| place.is_none());
-        let place = place.ok_or(Failure::Busy)?;
+        let place = place.ok_or(FetchError::Busy)?;
 
         let (controller, job) = (self.controller, self.job);
-        let queue = Queue::get(controller).ok_or(Failure::NotLive)?;
+        let queue = Queue::get(controller).ok_or(FetchError::NotLive)?;
         let tag = queue.spare_tag(controller)?;
         // SAFETY: The tag is this controller's, and its queue is held. The request is dropped here
         // or with `given_up`, and so by the invariant before the controller and the job.
@@ -137,23 +137,23 @@ impl Admin<'_> {
         drop(queue);
 
         let sent = clock::now();
-        let failure = loop {
+        let error = loop {
             request.wait(GLANCE_MILLISECONDS);
             if let Some(result) = request.take_result() {
                 return result;
             }
             // A sound controller gets a second, because an unload cannot free what it leaves.
             match clock::now().saturating_sub(sent) {
-                waited if waited >= request.timeout => break Failure::TimedOut,
+                waited if waited >= request.timeout => break FetchError::TimedOut,
                 SECOND.. if job.is_stopping() => break ENODEV.into(),
-                SECOND.. if suspend::has_begun() => break Failure::Busy,
+                SECOND.. if suspend::has_begun() => break FetchError::Busy,
                 _ => {}
             }
         };
         request.give_up();
         request.take_result().unwrap_or_else(|| {
             *place = Some(request);
-            Err(failure)
+            Err(error)
         })
     }
 }
@@ -184,9 +184,9 @@ impl Queue {
     }
 
     /// Takes a tag if that leaves one for the core, which waits for a tag with no timeout.
-    fn spare_tag(&self, controller: &Controller) -> Result<Tag, Failure> {
+    fn spare_tag(&self, controller: &Controller) -> Result<Tag, FetchError> {
         if self.tags < 2 {
-            return Err(Failure::OneTag);
+            return Err(FetchError::OneTag);
         }
         let queue = self.raw.as_ptr();
         let (operation, flags) = (bindings::REQ_OP_DRV_IN, bindings::NEL_BLK_MQ_REQ_NOWAIT);
@@ -194,12 +194,12 @@ impl Queue {
         let request = unsafe { bindings::blk_mq_alloc_request(queue, operation, flags) };
         if let errno @ -4095..=-1 = request as isize {
             let is_busy = errno as i32 == EAGAIN.to_errno();
-            let failure = if is_busy {
-                Failure::Busy
+            let error = if is_busy {
+                FetchError::Busy
             } else {
-                Failure::Host(errno as i32)
+                FetchError::Host(errno as i32)
             };
-            return Err(controller.unless_down(failure));
+            return Err(controller.unless_down(error));
         }
         // SAFETY: It has just been allocated from that queue.
         let tag = unsafe { Tag::new(NonNull::new(request).ok_or(EIO)?) };
@@ -217,12 +217,12 @@ impl Queue {
                 "nvme{}: struct nvme_request is not as built for\n",
                 controller.id()
             );
-            Err(Failure::NoLog)
+            Err(FetchError::NoLog)
         } else if !controller.is_live() {
             // Sent now, it would wait on the quiesced queue until the controller is back.
-            Err(Failure::NotLive)
+            Err(FetchError::NotLive)
         } else if taken >= self.tags {
-            Err(Failure::Busy)
+            Err(FetchError::Busy)
         } else {
             Ok(tag)
         }

@@ -2,9 +2,9 @@
 
 //! The core's Asynchronous Event Request, without which no event arrives.
 //!
-//! It has a fixed command id, so two must never be outstanding. It outlives the module and ends with
-//! a reset, and so must what the module knows of it. That is therefore kept in the core's copy of
-//! the CAP register: the core never looks at its reserved bits, and reads it anew at a reset only.
+//! It has a fixed command id, so two must never be outstanding. It outlives the module and ends
+//! with a reset, and so must what the module knows of it. That is therefore kept in the core's copy
+//! of the CAP register: the core never looks at its reserved bits, and rereads it only at a reset.
 
 use super::controller::Controller;
 use crate::host::bindings;
@@ -61,8 +61,8 @@ impl Controller {
 
     fn cap(&self) -> &AtomicU64 {
         // SAFETY: By the invariant it is valid, and aligned. The core writes it only while the
-        // controller is not live, after it has waited for the admin queue's completions. The mark is
-        // set only on a live controller, under its lock or within such a completion.
+        // controller is not live, after it has waited for the admin queue's completions. The mark
+        // is set only on a live controller, under its lock or within such a completion.
         unsafe { AtomicU64::from_ptr(&raw mut (*self.raw).cap) }
     }
 }
@@ -78,7 +78,7 @@ pub(super) unsafe extern "C" fn on_completion(
     registers: *mut bindings::pt_regs,
 ) -> c_int {
     // SAFETY: The arguments are a controller and the status with its phase tag. A controller's
-    // device stays until after its queues are gone, and `new` checks the layout before it is relied on.
+    // device stays until after its queues are gone, and `new` checks the layout first.
     unsafe {
         let raw = bindings::nel_argument(registers, 0) as *mut bindings::nvme_ctrl;
         let status = u16::from_le(bindings::nel_argument(registers, 1) as u16) >> 1;

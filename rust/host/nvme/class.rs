@@ -15,26 +15,18 @@ use core::ptr::NonNull;
 use kernel::error::to_result;
 use kernel::prelude::*;
 use kernel::sync::{new_mutex, Mutex};
-use kernel::types::Opaque;
 
-/// What to call with each device that is added, and with each that is removed.
-pub(super) type Callbacks = (bindings::nel_device_t, bindings::nel_device_t);
-
-/// A `class_interface` with the `nvme` class. The driver core calls it under one mutex.
+/// The `class_interface` with the `nvme` class. The driver core calls it under one mutex.
 ///
 /// # Invariants
 ///
-/// `interface` is registered if and only if `is_registered`.
+/// It is registered if and only if `is_registered`.
 struct Interface {
-    interface: Pin<KBox<Opaque<bindings::class_interface>>>,
-    callbacks: Callbacks,
+    callbacks: bindings::nel_callbacks,
     is_registered: bool,
     /// Runs the search at each NVMe command.
     first_command: Option<Probe>,
 }
-
-// SAFETY: Any thread may register and unregister an interface.
-unsafe impl Send for Interface {}
 
 impl Interface {
     /// Registers, if the class can be found by now.
@@ -45,17 +37,9 @@ impl Interface {
         let Some(class) = find_class() else {
             return Ok(());
         };
-        // SAFETY: The interface is pinned and not yet registered. The class is static in the NVMe
-        // core, which this module pins. The caller of `Listener::new` answers for the callbacks.
-        to_result(unsafe {
-            let (add, remove) = self.callbacks;
-            bindings::nel_class_interface_register(
-                self.interface.get(),
-                class.as_ptr(),
-                add,
-                remove,
-            )
-        })?;
+        // SAFETY: The class is static in the NVMe core, which this module pins. The caller of
+        // `Listener::new` answers for the callbacks, and for the interface's being free.
+        to_result(unsafe { bindings::nel_interface_register(class.as_ptr(), &self.callbacks) })?;
         // INVARIANT: It has just been registered.
         self.is_registered = true;
         self.first_command = None;
@@ -67,12 +51,12 @@ impl Drop for Interface {
     fn drop(&mut self) {
         if self.is_registered {
             // SAFETY: By the invariant, it is registered.
-            unsafe { bindings::class_interface_unregister(self.interface.get()) };
+            unsafe { bindings::nel_interface_unregister() };
         }
     }
 }
 
-/// Has `add_dev` called for each controller, and `remove_dev` when that goes or this is dropped.
+/// Has `add` called for each controller, and `remove` when that goes or this is dropped.
 pub(super) struct Listener {
     search: KBox<Work>,
     interface: Pin<KBox<Mutex<Interface>>>,
@@ -82,15 +66,15 @@ impl Listener {
     /// # Safety
     ///
     /// `queue` must outlive the result, and `setup_cmd` be `nvme_setup_cmd`. Until the result is
-    /// dropped, it must be safe to call the functions in `callbacks` with devices of the `nvme` class.
+    /// dropped, it must be safe to call the functions in `callbacks` with devices of the `nvme`
+    /// class, and no other listener may exist.
     pub(super) unsafe fn new(
         queue: &Workqueue,
         setup_cmd: Tracepoint,
-        callbacks: Callbacks,
+        callbacks: bindings::nel_callbacks,
     ) -> Result<Self> {
         // INVARIANT: It is not registered.
         let interface = Interface {
-            interface: KBox::new(Opaque::new(Default::default()), GFP_KERNEL)?.into(),
             callbacks,
             is_registered: false,
             first_command: None,

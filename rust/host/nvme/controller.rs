@@ -2,7 +2,7 @@
 
 //! The NVMe core's `struct nvme_ctrl`.
 
-use crate::errlog::schedule::Failure;
+use crate::errlog::schedule::FetchError;
 use crate::host::bindings;
 use crate::host::linux::{string, Device};
 use core::mem::offset_of;
@@ -155,11 +155,11 @@ impl Controller {
     }
 
     /// Whatever went wrong on a controller that is down went wrong for that reason.
-    pub(super) fn unless_down(&self, failure: Failure) -> Failure {
+    pub(super) fn unless_down(&self, error: FetchError) -> FetchError {
         if self.is_live() {
-            failure
+            error
         } else {
-            Failure::NotLive
+            FetchError::NotLive
         }
     }
 

@@ -11,14 +11,14 @@ mod aer;
 mod class;
 mod completion;
 mod controller;
+mod files;
 mod notes;
 mod registration;
 mod request;
-pub(crate) mod trace;
 mod watch;
 mod watcher;
 
 pub(crate) use controller::Controller;
 pub(crate) use registration::{Options, Registration};
 pub(crate) use request::Page;
-pub(crate) use watcher::{Job, Link, Transition, Watched, Watcher};
+pub(crate) use watcher::{Job, Link, Transition, Watcher};

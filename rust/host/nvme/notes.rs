@@ -25,7 +25,7 @@ const PID_BITS: u32 = 22;
 /// The most jiffies that a driver's timeout handler takes, with a slow console.
 const HANDLER_TIME: u32 = 2 * bindings::NEL_HZ;
 
-/// A word for each tag of each queue. Controllers share them, so another request can replace a note.
+/// A word for each tag of each queue. Controllers share them, so a note can be overwritten.
 ///
 /// # Invariants
 ///

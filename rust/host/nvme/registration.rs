@@ -2,21 +2,21 @@
 
 //! The module's attachment to the NVMe core.
 
-use super::class::{Callbacks, Listener};
+use super::class::Listener;
 use super::notes::{on_io_start, Notes};
 use super::request::{self, private};
 use super::watch::{add_device, remove_device, Watches, WATCHES};
-use super::watcher::{Watched, Watcher};
-use super::{aer, completion};
+use super::watcher::Watcher;
+use super::{aer, completion, files};
+use crate::errlog::history::failure::What;
 use crate::errlog::schedule::trigger::Aen;
 use crate::host::bindings;
-use crate::host::linux::attribute::Attributes;
 use crate::host::linux::probe::{Kprobe, Probe, Tracepoint};
 use crate::host::linux::suspend;
 use crate::host::linux::table::Table;
 use crate::host::linux::work::Workqueue;
 use core::ffi::c_void;
-use core::ptr::{null_mut, NonNull};
+use core::ptr::null_mut;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use kernel::ffi::c_int;
 use kernel::prelude::*;
@@ -32,33 +32,27 @@ pub(crate) struct Options {
 
 /// # Invariants
 ///
-/// The pointer is from a `KBox` that this value owns, and is in [`WATCHES`].
-struct Global<W: Watcher>(NonNull<Watches<W>>);
+/// The address of the box is in [`WATCHES`].
+struct Global<W: Watcher>(KBox<Watches<W>>);
 
 impl<W: Watcher> Global<W> {
     fn new(watches: Watches<W>) -> Result<Self> {
-        let pointer = NonNull::from(KBox::leak(KBox::new(watches, GFP_KERNEL)?));
-        let stored = WATCHES.compare_exchange(null_mut(), pointer.as_ptr().cast(), AcqRel, Acquire);
-        if stored.is_err() {
-            // SAFETY: It came from a `KBox` above, and nothing else has seen it.
-            drop(unsafe { KBox::from_raw(pointer.as_ptr()) });
-            return Err(EBUSY);
-        }
+        let watches = KBox::new(watches, GFP_KERNEL)?;
+        let address = (&raw const *watches).cast_mut().cast();
+        (WATCHES.compare_exchange(null_mut(), address, AcqRel, Acquire)).map_err(|_| EBUSY)?;
         // INVARIANT: It has just been stored.
-        Ok(Self(pointer))
-    }
-
-    fn watches(&self) -> &Watches<W> {
-        // SAFETY: By the invariant, it is valid.
-        unsafe { self.0.as_ref() }
+        Ok(Self(watches))
     }
 }
 
 impl<W: Watcher> Drop for Global<W> {
+    /// All that calls back has been dropped before. But the end of a request wakes its sender
+    /// before it returns, and can be preempted in between. This waits until it has left the
+    /// module's text.
     fn drop(&mut self) {
         WATCHES.store(null_mut(), Release);
-        // SAFETY: By the invariant it is ours, and all that calls back has been dropped before.
-        drop(unsafe { KBox::from_raw(self.0.as_ptr()) });
+        // SAFETY: It has no preconditions, and this is a thread that may sleep.
+        unsafe { bindings::nel_synchronize_rcu_tasks() };
     }
 }
 
@@ -87,21 +81,20 @@ impl<W: Watcher> Registration<W> {
         let global = Global::new(Watches::<W> {
             table: Table::new()?,
             common,
-            attributes: Attributes::new()?,
             queue: Workqueue::new()?,
             notes: Notes::new(options.on_failure)?,
             arm_aen: options.arm_aen,
         })?;
         let suspend = suspend::Notifier::new()?;
-        let watches = global.0.as_ptr().cast();
-        let notes = (&raw const global.watches().notes).cast_mut().cast();
+        let watches = (&raw const *global.0).cast_mut().cast();
+        let notes = (&raw const global.0.notes).cast_mut().cast();
         let probe = |tracepoint: Option<Tracepoint>, function: *mut c_void, data| {
             // SAFETY: Each function below has its tracepoint's arguments, and gets the data that it
             // expects. The probes are dropped before `global`, here and in the struct.
             let attach = |tracepoint| unsafe { Probe::new(tracepoint, function, data) };
             tracepoint.map(attach).transpose()
         };
-        // They go in this order too. A completion must not see a note that nothing replaces any more.
+        // They go in this order too. A completion must not see a note that nothing replaces.
         let probes = [
             probe(async_event, on_event::<W> as *mut c_void, watches)?,
             probe(complete_rq, on_complete::<W> as *mut c_void, watches)?,
@@ -131,10 +124,17 @@ impl<W: Watcher> Registration<W> {
             )?,
         ];
 
-        let callbacks: Callbacks = (Some(add_device::<W>), Some(remove_device::<W>));
+        let callbacks = bindings::nel_callbacks {
+            add: Some(add_device::<W>),
+            remove: Some(remove_device::<W>),
+            show: Some(files::show::<W>),
+            store: Some(files::store::<W>),
+            read: Some(files::read::<W>),
+        };
         Ok(Self {
-            // SAFETY: The listener is dropped before `global`, which has the queue and the watches.
-            _listener: unsafe { Listener::new(&global.watches().queue, setup_cmd, callbacks) }?,
+            // SAFETY: The listener is dropped before `global`, which has the queue and the watches,
+            // and of which there is only one.
+            _listener: unsafe { Listener::new(&global.0.queue, setup_cmd, callbacks) }?,
             _probes: probes,
             _kprobes: kprobes,
             _suspend: suspend,
@@ -147,7 +147,7 @@ impl<W: Watcher> Drop for Registration<W> {
     /// Waits here for all fetches at once. The listener would wait for one after another, and with
     /// the class's mutex held, so that no controller could come or go meanwhile.
     fn drop(&mut self) {
-        self.global.watches().queue.close();
+        self.global.0.queue.close();
     }
 }
 
@@ -163,7 +163,7 @@ fn require(name: &'static str) -> Result<Tracepoint> {
     })
 }
 
-/// The kprobe on `nvme_init_request`, which a process calls for each command that it passes through.
+/// The kprobe on `nvme_init_request`, which a process calls for each passthrough command.
 ///
 /// # Safety
 ///
@@ -172,7 +172,7 @@ unsafe extern "C" fn on_init_request<W: Watcher>(
     _probe: *mut bindings::kprobe,
     registers: *mut bindings::pt_regs,
 ) -> c_int {
-    // SAFETY: The caller promises both. The first argument is a request that this thread is sending.
+    // SAFETY: The caller promises both. The first argument is a request that this thread sends.
     unsafe {
         (Watches::<W>::get().notes).note_sender(bindings::nel_argument(registers, 0) as *mut _)
     };
@@ -214,8 +214,9 @@ unsafe extern "C" fn on_event<W: Watcher>(
     };
     if let Some(aen) = aen {
         watches.table.with(controller, |watch| {
-            let Watched { watcher, link } = &watch.watched;
-            watcher.event(link, &watches.common, aen);
+            watch
+                .watcher
+                .failed(&watch.link, &watches.common, What::Event(aen), false);
         });
     }
 }
@@ -246,9 +247,10 @@ unsafe fn on_failure<W: Watcher>(watches: &Watches<W>, request: *mut bindings::r
     // SAFETY: The caller promises it.
     let (key, is_own) = unsafe { ((*private(request)).ctrl, request::is_own(request)) };
     watches.table.with(key, |watch| {
-        let Watched { watcher, link } = &watch.watched;
         // SAFETY: The request names this controller, and the caller is completing it.
-        let what = unsafe { completion::record(&link.controller, request, &watches.notes) };
-        watcher.command_failed(link, &watches.common, what, is_own);
+        let what = unsafe { completion::record(&watch.link.controller, request, &watches.notes) };
+        watch
+            .watcher
+            .failed(&watch.link, &watches.common, what, is_own);
     });
 }

@@ -9,7 +9,7 @@
 //! it is not zero therefore cuts that way for certain; the price is the memory, which must stay.
 
 use super::controller::Controller;
-use crate::errlog::schedule::Failure;
+use crate::errlog::schedule::FetchError;
 use crate::errlog::spec::status::Status;
 use crate::errlog::time::{Nanos, MILLISECOND};
 use crate::host::bindings;
@@ -65,7 +65,7 @@ impl Page {
     }
 }
 
-impl From<Error> for Failure {
+impl From<Error> for FetchError {
     fn from(error: Error) -> Self {
         Self::Host(error.to_errno())
     }
@@ -122,11 +122,11 @@ const GIVEN_UP: u8 = 2;
 struct Transfer {
     bio: Opaque<bindings::bio>,
     vector: Opaque<bindings::bio_vec>,
-    /// Completed as the last thing that `on_end` does.
+    /// Completed as the last thing that `on_end` does. An unload also waits for that to return.
     done: Opaque<bindings::completion>,
     progress: AtomicU8,
     /// Written before `ENDED` is set, and read after.
-    result: Cell<Result<(), Failure>>,
+    result: Cell<Result<(), FetchError>>,
     /// It reads a log. The core itself sends Identify at each reset, so that is above suspicion.
     is_counted: bool,
     request: *mut bindings::request,
@@ -164,7 +164,7 @@ impl Request {
         length: usize,
         controller: &Controller,
         job: &Work,
-    ) -> Result<Self, Failure> {
+    ) -> Result<Self, FetchError> {
         let request = tag.0.as_ptr();
         // SAFETY: Every kind of command begins with its opcode.
         let opcode = unsafe { command.__bindgen_anon_1.common.opcode };
@@ -185,9 +185,10 @@ impl Request {
         // From here on the `Request` frees it, or the one early return.
         let transfer = NonNull::from(KBox::leak(transfer));
         // A bounce buffer is only as long as the mapping. A fabric checks the length itself.
-        let mapped = match controller.is_fabrics() {
-            true => length,
-            false => length.next_multiple_of(CONTROLLER_PAGE),
+        let mapped = if controller.is_fabrics() {
+            length
+        } else {
+            length.next_multiple_of(CONTROLLER_PAGE)
         };
 
         // SAFETY: The request is ours and from an NVMe queue, and the transfer stays where it is.
@@ -243,7 +244,7 @@ impl Request {
     }
 
     /// How it ended, if it has. There is one page to take.
-    pub(super) fn take_result(&mut self) -> Option<Result<Page, Failure>> {
+    pub(super) fn take_result(&mut self) -> Option<Result<Page, FetchError>> {
         let has_ended = self.transfer().progress.load(Acquire) & ENDED != 0;
         let result = has_ended.then(|| self.transfer().result.get())?;
         Some(result.and_then(|()| self.page.take().ok_or(EIO.into())))
@@ -259,7 +260,7 @@ impl Drop for Request {
     fn drop(&mut self) {
         let (bio, done) = (self.transfer().bio.get(), self.transfer().done.get());
         // SAFETY: By the invariant, the bio has been submitted. Either `on_end` is kept from ever
-        // running, and nothing is freed; or it has been called or is about to be, and is waited for.
+        // running, and nothing is freed; or it has been or will be called, and is waited for.
         unsafe {
             if bindings::nel_bio_keep_from_ending(bio) {
                 bindings::nel_kmemleak_ignore(self.transfer.as_ptr().cast());
@@ -299,7 +300,7 @@ unsafe extern "C" fn on_end(bio: *mut bindings::bio) {
                 // It was never started.
                 Err(controller.unless_down(EIO.into()))
             } else if status.0 != 0 {
-                Err(Failure::Status(status))
+                Err(FetchError::Status(status))
             } else if was_cancelled || has_failed {
                 Err(EIO.into())
             } else {

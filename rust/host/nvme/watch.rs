@@ -5,16 +5,16 @@
 use super::admin::GivenUp;
 use super::controller::{self, Controller};
 use super::notes::Notes;
-use super::watcher::{Job, Link, Transition, Watched, Watcher};
+use super::watcher::{Job, Link, Transition, Watcher};
 use crate::host::bindings;
-use crate::host::linux::attribute::{Attributes, Owner, Published};
 use crate::host::linux::table::Table;
 use crate::host::linux::work::{Work, Workqueue};
-use crate::host::linux::{lock_class, string, Files};
+use crate::host::linux::{lock_class, string, Device};
 use core::cell::UnsafeCell;
 use core::ffi::c_void;
 use core::ptr::null_mut;
 use core::sync::atomic::{AtomicPtr, Ordering::Acquire};
+use kernel::error::to_result;
 use kernel::ffi::{c_int, c_uint};
 use kernel::prelude::*;
 use kernel::types::Opaque;
@@ -26,7 +26,6 @@ pub(super) static WATCHES: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 pub(super) struct Watches<W: Watcher> {
     pub(super) table: Table<bindings::nvme_ctrl, Watch<W>>,
     pub(super) common: W::Common,
-    pub(super) attributes: Attributes<Self>,
     pub(super) queue: Workqueue,
     pub(super) notes: Notes,
     pub(super) arm_aen: bool,
@@ -47,7 +46,7 @@ impl<W: Watcher> Watches<W> {
     ///
     /// The caller must hold that controller's lock.
     unsafe fn tell_state(&self, watch: &Watch<W>) {
-        let Watched { watcher, link } = &watch.watched;
+        let Watch { watcher, link, .. } = watch;
         let controller = &link.controller;
         if self.arm_aen {
             // SAFETY: The caller promises it.
@@ -70,23 +69,12 @@ impl<W: Watcher> Watches<W> {
     }
 }
 
-impl<W: Watcher> Owner for Watches<W> {
-    type Data = Watched<W>;
-
-    const FILES: Files<Watched<W>> = W::FILES;
-
-    unsafe fn find<'a>(device: *mut bindings::device) -> Option<&'a Watched<W>> {
-        // SAFETY: A watch's files are removed before the watch is, and before the registration goes.
-        let watch = unsafe { Self::get().table.get(controller::containing(device)) };
-        watch.map(|watch| &watch.watched)
-    }
-}
-
 /// The table's value for a controller. Every callback finds it by the controller's address.
 pub(super) struct Watch<W: Watcher> {
     /// Only `attach` and `remove_device` touch this.
-    hooks: UnsafeCell<Option<(StateHook, Published<Watches<W>>)>>,
-    pub(super) watched: Watched<W>,
+    hooks: UnsafeCell<Option<(StateHook, Files)>>,
+    pub(super) watcher: W,
+    pub(super) link: Link,
 }
 
 // SAFETY: The hooks can be undone on any thread, and the other fields are `Send`.
@@ -143,23 +131,24 @@ unsafe fn attach<W: Watcher>(controller: Controller) -> Result {
     let watcher = W::new(&watches.common)?;
     let watch = Watch {
         hooks: UnsafeCell::new(None),
-        watched: Watched { watcher, link },
+        watcher,
+        link,
     };
     watches.table.insert(key, watch)?;
 
     // SAFETY: Only `remove_device` removes it, under the mutex that the caller holds. It drops the
-    // hooks first, so the controller and the attributes outlive them.
-    let Watched { watcher, link } = unsafe {
+    // hooks first, so the controller and the watch outlive them.
+    let watch = unsafe {
         let watch = watches.table.get(key).ok_or(ENODEV)?;
-        let controller = &watch.watched.link.controller;
+        let controller = &watch.link.controller;
         let state_hook = StateHook::new::<W>(controller)?;
         // Before the files exist, so that nobody can ask a live controller and hear that it is not.
         controller.with_state_fixed(|| watches.tell_state(watch));
-        let files = watches.attributes.publish(&controller.device)?;
+        let files = Files::new(&controller.device)?;
         *watch.hooks.get() = Some((state_hook, files));
-        &watch.watched
+        watch
     };
-    watcher.attached(link);
+    watch.watcher.attached(&watch.link);
     Ok(())
 }
 
@@ -176,7 +165,7 @@ pub(super) unsafe extern "C" fn remove_device<W: Watcher>(device: *mut bindings:
     let table = &unsafe { Watches::<W>::get() }.table;
     // SAFETY: Only this function removes it, below, and the class's mutex is held.
     if let Some(watch) = unsafe { table.get(key) } {
-        let Watched { watcher, link } = &watch.watched;
+        let Watch { watcher, link, .. } = watch;
         watcher.detaching();
         // SAFETY: The class's mutex is held.
         unsafe { *watch.hooks.get() = None };
@@ -196,9 +185,45 @@ unsafe fn run<W: Watcher, const IS_FETCH: bool>(key: *mut c_void) {
         let watches = Watches::<W>::get();
         (watches, watches.table.get(key.cast()))
     };
-    if let Some(Watched { watcher, link }) = watch.map(|watch| &watch.watched) {
+    if let Some(Watch { watcher, link, .. }) = watch {
         let job = if IS_FETCH { Job::Fetch } else { Job::Announce };
         watcher.run(link, &watches.common, job);
+    }
+}
+
+/// A controller's files in sysfs. Once this is dropped, no call on them is running.
+///
+/// # Invariants
+///
+/// The kobject is valid, and has `nel_groups`.
+struct Files(*mut bindings::kobject);
+
+impl Files {
+    /// # Safety
+    ///
+    /// `device` and its watch must outlive the result.
+    unsafe fn new(device: &Device) -> Result<Self> {
+        let groups = (&raw mut bindings::nel_groups).cast();
+        // SAFETY: The device is registered, and the groups are static. It creates all or none.
+        to_result(unsafe { bindings::sysfs_create_groups(device.kobject(), groups) })?;
+        // INVARIANT: They have just been created, and the caller keeps the kobject valid.
+        Ok(Self(device.kobject()))
+    }
+}
+
+impl Drop for Files {
+    fn drop(&mut self) {
+        // SAFETY: By the invariant, the files exist. Each node is held until after its last use.
+        unsafe {
+            let node = |name| bindings::nel_sysfs_get_dirent(self.0, string::pointer(name));
+            let nodes = [c"error_log", c"error_log_failures"].map(node);
+            bindings::sysfs_remove_groups(self.0, (&raw mut bindings::nel_groups).cast());
+            // The removal itself wakes nobody who waits in `poll()`.
+            for node in nodes.into_iter().filter(|node| !node.is_null()) {
+                bindings::kernfs_notify(node);
+                bindings::kernfs_put(node);
+            }
+        }
     }
 }
 

@@ -5,19 +5,15 @@
 use super::admin::{Admin, GivenUp};
 use super::controller::Controller;
 use crate::errlog::history::failure::What;
-use crate::errlog::schedule::trigger::Aen;
 use crate::errlog::time::Nanos;
 use crate::host::linux::work::Work;
-use crate::host::linux::Files;
+use core::fmt;
 use kernel::prelude::*;
 
 /// The safe code that watches one controller. Only where it says so may a method sleep.
 pub(crate) trait Watcher: Send + Sync + Sized + 'static {
     /// What all watchers share.
     type Common: Send + Sync;
-
-    /// Its files in the controller's folder.
-    const FILES: Files<Watched<Self>>;
 
     /// Makes one. This may sleep.
     fn new(common: &Self::Common) -> Result<Self>;
@@ -28,14 +24,27 @@ pub(crate) trait Watcher: Send + Sync + Sized + 'static {
     /// The controller may have become live, or ceased to be.
     fn state_changed(&self, link: &Link, transition: Transition);
 
-    /// An Error event has arrived.
-    fn event(&self, link: &Link, common: &Self::Common, aen: Aen);
-
-    /// A command has failed. `is_own` tells that the watcher sent it.
-    fn command_failed(&self, link: &Link, common: &Self::Common, what: What, is_own: bool);
+    /// An Error event has arrived, or a command has failed. If `is_own`, the watcher sent it.
+    fn failed(&self, link: &Link, common: &Self::Common, what: What, is_own: bool);
 
     /// Does a job that [`Link::run_at`] asked for, perhaps early. This may sleep.
     fn run(&self, link: &Link, common: &Self::Common, job: Job);
+
+    /// Writes the one line of its file `name`. This may sleep.
+    fn show(&self, link: &Link, name: &str, out: &mut dyn fmt::Write) -> fmt::Result;
+
+    /// Reads its long file `name`. `word` is the open file's, and starts as 0. This may sleep.
+    fn read(
+        &self,
+        link: &Link,
+        name: &str,
+        word: &mut u64,
+        offset: u64,
+        out: &mut [u8],
+    ) -> Result<usize>;
+
+    /// Takes what was written to `error_log_refresh`. This may sleep.
+    fn refresh(&self, link: &Link, input: &[u8]) -> Result;
 
     /// Its files are about to go, which waits for all calls on them. This may sleep.
     fn detaching(&self);
@@ -45,7 +54,7 @@ pub(crate) trait Watcher: Send + Sync + Sized + 'static {
 }
 
 /// What a controller's state has changed to.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Eq, PartialEq)]
 pub(crate) enum Transition {
     /// It takes commands.
     Live,
@@ -69,14 +78,6 @@ pub(crate) enum Job {
     Fetch,
     /// Telling user space.
     Announce,
-}
-
-/// A watcher and its link, as its files get them.
-pub(crate) struct Watched<W> {
-    /// The watcher.
-    pub(crate) watcher: W,
-    /// Its link.
-    pub(crate) link: Link,
 }
 
 /// What a watcher is lent during a call. The fields are in the order of teardown.

@@ -102,6 +102,7 @@ fn smart(old: Smart, mut words: Words) -> Result<Smart> {
             Some(total) => Some(number("num_err_log_entries", total)?),
         },
         ones: words.flag("ones", old.ones)?,
+        no_health: words.flag("no_health", old.no_health)?,
     };
     words.end().map(|()| smart)
 }

@@ -20,6 +20,8 @@ pub struct Smart {
     pub num_err_log_entries: Option<u64>,
     /// Every bit of the page is set.
     pub ones: bool,
+    /// The temperature and the spare capacity are 0, as those of Linux's own target.
+    pub no_health: bool,
     /// The result of the only self-test, if the drive has that log.
     pub self_test: Option<u8>,
 }
@@ -34,6 +36,7 @@ impl Default for Smart {
             media_errors: 0,
             num_err_log_entries: None,
             ones: false,
+            no_health: false,
             self_test: None,
         }
     }
@@ -54,6 +57,9 @@ impl Smart {
             3,
             &[self.avail_spare, SPARE_THRESHOLD, self.percent_used],
         );
+        if self.no_health {
+            page[1..5].fill(0);
+        }
         put(&mut page, 160, &self.media_errors.to_le_bytes());
         put(&mut page, 176, &entries.to_le_bytes());
         page

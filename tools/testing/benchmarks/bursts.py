@@ -50,10 +50,7 @@ def by_module(ctrl: Controller, errors: int, senders: int) -> Outcome:
 
 def fast_target() -> Controller:
     """With only one queue the block layer puts a scheduler in front, which halves the speed."""
-    ctrl = Target().connect(nr_io_queues=os.cpu_count())
-    # The released module counts losses only from the first entry that it has seen.
-    burst(ctrl, 1)
-    return ctrl
+    return Target().connect(nr_io_queues=os.cpu_count())
 
 
 def failing_commands() -> None:
@@ -127,6 +124,8 @@ def by_poller(ctrl: Controller, pause: str) -> list[float]:
 def polling() -> None:
     """what polling with nvme-cli sees of 100,000 failing commands from one sender"""
     ctrl = fast_target()
+    # The parts are counted from an entry that the poller has seen.
+    burst(ctrl, 1)
     for pause, how in (("sleep 1", "once a second"), (":", "in a tight loop")):
         with scope():
             show(how, spread(by_poller(ctrl, pause), "%"))

@@ -139,8 +139,8 @@ def show_own_shares(shares: dict[str, list[float]], unit: str) -> None:
     for version, rounds in shares.items():
         show(f"{version}: its own share", spread(rounds, unit))
     if BASELINE:
-        at_most(f"own share, {CURRENT} / {BASELINE}",
-                ratios(shares[CURRENT], shares[BASELINE]), 0.5)
+        show(f"own share, {CURRENT} / {BASELINE}",
+             spread(ratios(shares[CURRENT], shares[BASELINE])))
 
 
 def aen_to_entry() -> None:

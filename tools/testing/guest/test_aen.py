@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """From an Error AEN to a fetch."""
 
-from harness.check import equal, stays, wait_for
+from harness.check import equal, wait_for
 from harness.cleanup import defer
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
 from harness.qemu import INVALID_DOORBELL, forget_events, ring_bad_doorbell, watched_pcie
@@ -53,8 +53,8 @@ def test_other_types_of_event_cause_no_fetch() -> None:
         uevents.wait(ctrl, NVME_AEN=f"{event:#08x}")
     drive.command("aen 0x040002")
     drive.wait(aens=4, armed=1)
-    stays(lambda: drive.stat("log_reads"), 1, "reads of the log")
     ctrl.expect(aen_count=0, entry_count=0)
+    drive.expect_no_trigger(ctrl)
 
 
 def test_pcie_doorbell_event_comes_again_and_again() -> None:

@@ -6,7 +6,7 @@ import os
 import stat
 
 from harness import module
-from harness.check import equal, fails_with, stays
+from harness.check import equal, fails_with
 from harness.cleanup import scope
 from harness.controller import CLASS, STATS, Controller, controllers
 from harness.fake_drive import (DISCOVERY_NQN, INTERNAL_ERROR, INVALID_LOG_PAGE, MEDIA,
@@ -50,7 +50,8 @@ def test_files_come_with_the_load_and_go_with_the_unload() -> None:
     assert not os.path.exists(f"{TRACEFS}/events/{SYSTEM}"), "the trace events are still there"
     assert not os.path.exists(f"/sys/module/{module.NAME}"), "the module's folder is still there"
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
-    stays(lambda: drive.stat("log_reads"), 1, "reads of the log")
+    drive.wait(masked=1, armed=1)
+    equal(drive.stat("log_reads"), 1, "reads of the log")
 
     # The event that nobody answered has left the drive masked.
     module.load()
@@ -121,10 +122,10 @@ def test_discovery_controllers_are_not_asked() -> None:
         equal(read(f"{ctrl.path}/cntrltype"), "discovery")
         ctrl.wait_files()
         ctrl.wait(state="unsupported")
+        assert ctrl.admin(BAD_IDENTIFY), "a bad command succeeded"
         with fails_with(errno.EOPNOTSUPP):
             ctrl.refresh()
-        assert ctrl.admin(BAD_IDENTIFY), "a bad command succeeded"
-        stays(lambda: drive.stat("log_reads"), 0, "reads of the log", 0.1)
+        equal(drive.stat("log_reads"), 0, "reads of the log")
         ctrl.expect(state="unsupported", fetch_count=0)
 
 

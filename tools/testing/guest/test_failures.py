@@ -10,9 +10,9 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from harness import lines, marks, module
+from harness import lines, marks, module, uring
 from harness.bursts import REJECTED, burst, burst_with_reads
-from harness.check import equal, fails_with, stays, wait_for
+from harness.check import equal, fails_with, wait_for
 from harness.controller import Controller
 from harness.fake_drive import (DO_NOT_RETRY, HOST, INVALID_LOG_PAGE, MEDIA, PERSISTENT_ERROR,
                                 STATUS_OF, TRANSIENT_ERROR, FakeDrive, connected_drive,
@@ -190,7 +190,7 @@ def test_resets_are_counted() -> None:
     drive.wait(connects=6)
     ctrl.wait_live()
     ctrl.refresh()
-    stays(lambda: (pcie.stat("reset_count"), ctrl.stat("reset_count")), (3, 4), "the resets")
+    equal((pcie.stat("reset_count"), ctrl.stat("reset_count")), (3, 4), "the resets")
 
 
 def test_poll_wakes_on_a_new_line_only() -> None:
@@ -217,7 +217,9 @@ def test_uevents_are_limited_and_the_last_is_not_dropped() -> None:
     uevents = Uevents()
     drive.command("aen 0x00010000")
     ctrl.wait_failures(1)[0].expect(class_="host")
-    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="failures"), [], "uevents for noise")
+    uevents.expect_no_more(ctrl)
+    module.load()
+    ctrl.wait_attached()
     start = time.monotonic()
     for name in ["vendor"] * 10 + ["media", "path"]:
         fail_passthrough(drive, ctrl, name)
@@ -239,6 +241,18 @@ def test_noise_never_pushes_out_a_fault() -> None:
           list(range(1299, 1299 - KEPT + 4, -1)), "the newest blocks")
     equal(tuple(line["class"] for line in reversed(found[-4:])), FAULTS)
     equal(read_bytes(ctrl.error_log_failures, 7), read_bytes(ctrl.error_log_failures), "the text")
+
+
+def test_a_whole_queue_of_first_failures_is_kept() -> None:
+    drive, ctrl = watched_drive("set record=0", "bad 1000 blocks=32")
+    drive.command("fault io:2 hold")
+    reads = [read_blocks(block) for block in range(1000, 1032)]
+    sender = Background(partial(uring.Ring().submit, open_fd(ctrl.char_device()), uring.IO, reads))
+    drive.wait(held=32)
+    drive.command("release")
+    sender.result()
+    equal(sorted(line.number("cmd_slba") for line in ctrl.wait_failures(32)),
+          list(range(1000, 1032)), "the blocks on record")
 
 
 def test_the_counters_are_exact_in_a_storm() -> None:

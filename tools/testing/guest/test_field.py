@@ -5,7 +5,7 @@ import errno
 import struct
 
 from harness import lines, module
-from harness.check import equal, fails_with, stays
+from harness.check import equal, fails_with
 from harness.cleanup import scope
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, connected_drive, watched_drive
 from harness.kernel_log import KernelLog
@@ -47,7 +47,7 @@ def test_invalid_field_at_each_boot_alarms_nobody() -> None:
         f"entry n=5 status_field=0x6002 parm_error_location=0x28 lba={ONES} cs={ONES}")
     for line in ctrl.wait_entries(5):
         line.expect(status_field="0x6002", class_="host", parm="cdw10:0", lba=ONES, cs=ONES)
-    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
+    uevents.expect_no_more(ctrl)
     equal(log.lines("invalid_field"), [])
 
 
@@ -95,7 +95,7 @@ def test_sound_counts_and_all_else_ones() -> None:
     drive.command("page " + "".join(struct.pack("<Q", n).hex() + "ff" * 56 for n in (3, 2, 1)))
     equal([line["class"] for line in ctrl.refreshed()], ["unknown"] * 3)
     ctrl.expect(unknown_count=3, lost_count=0)
-    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
+    uevents.expect_no_more(ctrl)
     equal(log.lines(f"{ctrl}: error_count="), [])
 
 
@@ -160,11 +160,11 @@ def test_a_page_of_firmware_memory_is_no_fault() -> None:
     ctrl.expect(entry_count=5, unknown_count=5)
     drive.command("page random")
     equal({line["class"] for line in ctrl.refreshed()}, {"unknown"})
-    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
     equal(log.lines(f"{ctrl}: error_count="), [])
     drive.command("page off")
     drive.add(status_field=MEDIA)
     ctrl.refreshed()[0].expect(class_="media")
+    uevents.expect_no_more(ctrl, "media")
 
 
 def test_junk_count_among_good_ones() -> None:

@@ -7,7 +7,7 @@ import time
 
 from harness import marks, module
 from harness.bursts import REJECTED, burst
-from harness.check import PATIENCE, equal, fails_with, stays, wait_for
+from harness.check import PATIENCE, equal, fails_with, wait_for
 from harness.controller import STATS
 from harness.fake_drive import (DO_NOT_RETRY, HOST, MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive,
                                 watched_drive)
@@ -123,7 +123,7 @@ def test_noise_makes_no_uevent() -> None:
     for name in "host", "unknown":
         drive.add(status_field=STATUS_OF[name])
     ctrl.refresh()
-    stays(lambda: uevents.of(ctrl, NVME_ERROR_LOG="entries"), [], "uevents")
+    uevents.expect_no_more(ctrl)
 
 
 def test_uevents_are_limited_and_the_last_is_not_dropped() -> None:

@@ -4,7 +4,7 @@
 import errno
 
 from harness import module
-from harness.check import equal, fails_with, stays
+from harness.check import equal, fails_with
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
 from harness.kernel_log import KernelLog
 from harness.passthru import BAD_IDENTIFY
@@ -68,6 +68,6 @@ def test_on_failure_0_stays_out_of_the_io_path() -> None:
     drive, ctrl = watched_drive(on_failure=0)
     equal(probes.registered(), {"nvme_async_event"}, "the probes")
     ctrl.admin(BAD_IDENTIFY)
-    stays(lambda: drive.stat("log_reads"), 1, "reads of the log")
+    drive.expect_no_trigger(ctrl)
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
-    ctrl.wait_entries(2)[1].expect(status="invalid_field_in_command", cmd_opcode=None, pid=None)
+    ctrl.wait_entries(3)[2].expect(status="invalid_field_in_command", cmd_opcode=None, pid=None)

@@ -83,6 +83,20 @@ def test_programs_read_whole_lines_in_a_storm() -> None:
         assert lines.newest_first(read_bytes(ctrl.error_log, size)), f"reads of {size} got nothing"
 
 
+def test_abandoned_readers_do_not_keep_a_new_one_from_seeking() -> None:
+    drive, ctrl = watched_drive("entry n=40 status_field=0x281")
+    # A file that is closed leaves its address to the next.
+    for keeps_open in False, True:
+        for _ in range(300):
+            fd = open_fd(ctrl.error_log) if keeps_open else os.open(ctrl.error_log, os.O_RDONLY)
+            os.read(fd, 10)
+            if not keeps_open:
+                os.close(fd)
+        add(drive, ctrl, 1)
+        skipped = by_command("dd bs=4096 skip=1 status=none if=$1", ctrl)
+        equal(skipped, read_bytes(ctrl.error_log)[4096:], "the text after the first page")
+
+
 def free_kib() -> int:
     return int(read("/proc/meminfo").partition("MemAvailable:")[2].split()[0])
 

@@ -11,8 +11,9 @@ from harness.check import PATIENCE, equal, fails_with, stays, wait_for
 from harness.controller import Controller
 from harness.fake_drive import (MEDIA, RAE, TRANSIENT_ERROR, FakeDrive, connected_drive,
                                 unwatched_drive, watched_drive)
-from harness.passthru import BAD_IDENTIFY, Command, identify
-from harness.system import Background
+from harness.passthru import BAD_IDENTIFY, Command, identify, read_blocks
+from harness.system import Background, read
+from harness.tracing import kprobe
 from harness.uevents import Uevents
 
 TIMEOUT = 2
@@ -93,7 +94,8 @@ def test_a_drive_that_hangs_on_entries_lives_on_without_the_module() -> None:
     for action in "silent", "drop":
         drive, ctrl = unwatched_drive("set on_reset=clear", f"fault log {action} if_entries=1")
         fail_six_commands(drive, ctrl)
-        stays(partial(drive.stat, "connects"), 1, "connections")
+        equal(ctrl.admin(identify(1)), 0, "the status of a later command")
+        equal((drive.stat("connects"), drive.stat("log_reads")), (1, 0), "connections and reads")
 
 
 @marks.long
@@ -133,6 +135,18 @@ def test_a_drive_that_crashes_on_entries_does_so_twice_at_most() -> None:
     ctrl.wait_live()
     assert_stopped_until_a_refresh(drive, ctrl)
     equal(drive.stat("connects"), 3, "connections")
+
+
+def test_refreshes_of_an_active_drive_lead_to_no_third_crash() -> None:
+    drive, ctrl = watched_drive("set on_reset=clear", "fault log drop if_entries=1", "bad 1000")
+    for crashes in 1, 2:
+        ctrl.io(read_blocks(1000))
+        drive.wait(connects=1 + crashes, armed=1)
+        ctrl.wait_live()
+        if crashes == 1:
+            # As `nvme-errlog check` does. The reset has emptied the log, so this succeeds.
+            ctrl.refresh()
+    ctrl.expect(state="stopped", reset_count=2)
 
 
 def cancel_a_fetch(drive: FakeDrive, ctrl: Controller, after: float) -> None:
@@ -185,7 +199,7 @@ def test_a_late_answer_leads_to_a_new_fetch() -> None:
     with fails_with(errno.ETIMEDOUT):
         ctrl.refresh()
     ctrl.expect(fetch_count=2, fetch_error_count=1)
-    stays(lambda: drive.stat("held"), 1, "the commands outstanding")
+    equal(drive.stat("held"), 1, "the commands outstanding")
     drive.add(status_field=MEDIA)
     drive.command("release")
     ctrl.wait_entries(1)
@@ -247,6 +261,18 @@ def test_unloading_does_not_wait_for_an_answer() -> None:
         ctrl.expect(entry_count=64, fetch_error_count=0)
 
 
+def test_unloading_waits_for_tasks_that_were_preempted_in_the_module() -> None:
+    """A request's end can be, once it has woken its sender. That race is too narrow to test."""
+    watched_drive()
+    code = module.code()
+    # Without preemption the kernel has no need of the first, and makes it the second.
+    has_tasks = " synchronize_rcu_tasks\n" in read("/proc/kallsyms")
+    calls = kprobe("synchronize_rcu_tasks" if has_tasks else "synchronize_rcu", "caller=$stack0")
+    module.unload()
+    callers = [int(line.rpartition("caller=")[2], 0) for line in calls.lines()]
+    assert any(caller in code for caller in callers), f"the callers were {calls.lines()}"
+
+
 def test_removal_does_not_wait_for_an_answer() -> None:
     drive, ctrl = watched_drive()
     drive.command("fault log hold")
@@ -269,7 +295,9 @@ def test_a_repeating_event_comes_once_without_the_module() -> None:
     uevents = Uevents()
     drive.command(f"aen {TRANSIENT_ERROR}")
     uevents.wait(ctrl, NVME_AEN="0x010400")
-    stays(lambda: len(uevents.of(ctrl, NVME_AEN="0x010400")), 1, "the core's uevents")
+    # The drive would raise it again as soon as it was asked for the next.
+    drive.wait(armed=1)
+    equal((drive.stat("aens"), len(uevents.of(ctrl, NVME_AEN="0x010400"))), (1, 1), "the events")
 
 
 @marks.long
@@ -325,20 +353,20 @@ def test_separate_events_with_entries_are_not_slowed_down() -> None:
         equal(drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)["aen"], "sent", f"event {count}")
         ctrl.wait_entries(count)
         drive.wait(armed=1)
-    equal([read for read in drive.log_reads() if read.number("cdw10") & RAE], [], "reads with RAE")
+    equal([each for each in drive.log_reads() if each.number("cdw10") & RAE], [], "reads with RAE")
 
 
 def test_a_controller_with_one_admin_tag_is_sent_nothing() -> None:
     module.insert_equipment("admin_queue", tags=1, events=0)
     drive, ctrl = connected_drive("set notices=0", "bad 1000", arm_aen=1)
     ctrl.wait(state="unsupported")
-    with fails_with(errno.EOPNOTSUPP):
-        ctrl.refresh()
     with fails_with(errno.ENODATA):
         ctrl.read(1000)
     ctrl.wait_failures(1)[0].expect(class_="media", cmd_slba=1000)
     ctrl.reset()
-    stays(lambda: drive.stat("log_reads"), 0, "reads of the log")
+    with fails_with(errno.EOPNOTSUPP):
+        ctrl.refresh()
+    equal(drive.stat("log_reads"), 0, "reads of the log")
     ctrl.expect(fetch_count=0, aen_armed=0)
 
 
@@ -380,7 +408,9 @@ def test_no_admin_tag_is_waited_for() -> None:
     commands = [start_long_command(drive, ctrl, 0xC0) for _ in range(2)]
     drive.command(f"aen {TRANSIENT_ERROR}")
     ctrl.wait(aen_count=1)
-    stays(lambda: ctrl.stat("fetch_error_count"), 0, "failed fetches")
+    with fails_with(errno.EAGAIN):
+        ctrl.refresh()
+    ctrl.expect(fetch_error_count=0)
     Background(module.unload).result()
     drive.command("release")
     equal([command.result() for command in commands], [0, 0], "the statuses")

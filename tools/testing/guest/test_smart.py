@@ -2,10 +2,12 @@
 """SMART's total of entries, as the base for counting losses when the first page is empty."""
 
 from harness import module
+from harness.bursts import burst
 from harness.check import equal
 from harness.controller import Controller
 from harness.fake_drive import (INVALID_LOG_PAGE, MEDIA, RAE, FakeDrive, unwatched_drive,
                                 watched_drive)
+from harness.nvmet import watched_target
 
 SMART = 2
 TEMPERATURE_EVENT = 0x00020101
@@ -84,3 +86,18 @@ def test_a_rejection_of_smart_is_no_failed_fetch() -> None:
     ctrl.refresh()
     equal(len(drive.log_reads(SMART)), 1, "reads of SMART")
     ctrl.expect(state="active", fetch_error_count=0, entry_count=1, lost_count=0)
+
+
+def test_a_page_of_zeros_counts_only_if_a_later_one_bears_it_out() -> None:
+    for script, lost in ("smart no_health=1", 236), ("set count=1000 rae_zeros=1", 0):
+        drive, ctrl = watched_drive(script)
+        drive.command("set rae_zeros=0")
+        equal(lost_of(300, drive, ctrl), lost, f"the entries lost after {script!r}")
+
+
+def test_the_first_burst_on_nvmet_is_counted() -> None:
+    # No failed command causes a fetch, so the log is sure to wrap.
+    ctrl = watched_target(on_failure=0)
+    burst(ctrl, 300)
+    newest = ctrl.refreshed()[0].number("error_count")
+    equal(ctrl.stat("entry_count") + ctrl.stat("lost_count"), newest, "entries captured or lost")

@@ -78,7 +78,7 @@ def test_a_read_that_pcie_ignores() -> None:
     ctrl = watched_pcie()
     log = KernelLog()
     set_io_timeout(ctrl, 1)
-    with throttled(ctrl):
+    with throttled(ctrl, 8):
         reading = Background(partial(ctrl.read, 4096, 32))
         log.wait("timeout, reset controller")
     reading.result()

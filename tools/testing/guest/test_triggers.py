@@ -49,7 +49,7 @@ def test_successful_commands_cause_nothing() -> None:
     for block in range(20):
         ctrl.read(block)
         equal((ctrl.io(read_blocks(block)), ctrl.admin(identify(1))), (0, 0))
-    stays(lambda: drive.stat("log_reads"), 1, "reads of the log")
+    drive.expect_no_trigger(ctrl)
 
 
 def test_statuses_that_the_host_makes_up_cause_nothing() -> None:
@@ -57,7 +57,7 @@ def test_statuses_that_the_host_makes_up_cause_nothing() -> None:
     for status in 0x370, 0x371:
         drive.command(f"fault io:2 fail status={status} times=1")
         equal(ctrl.io(read_blocks(0)), status)
-    stays(lambda: drive.stat("log_reads"), 1, "reads of the log")
+    drive.expect_no_trigger(ctrl)
 
 
 def test_reset_and_reconnect() -> None:

@@ -41,7 +41,11 @@ def wait_equal(probe: Callable[[], object], expected: object, what: str) -> None
 
 
 def stays(probe: Callable[[], object], expected: object, what: str, seconds: float = 0.3) -> None:
-    """Checks that something does not happen. A slow machine cannot make this fail."""
+    """Checks that something does not happen within a time.
+
+    On a slow machine it passes before anything could have happened. So it is only for what no later
+    event can show, as that a thread is still blocked or that a timer does not fire.
+    """
     equal(probe(), expected, what)
     time.sleep(seconds)
     equal(probe(), expected, f"{what} after {seconds:g} s")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from . import module
-from .check import PATIENCE, wait_equal
+from .check import PATIENCE, equal, wait_equal
 from .cleanup import defer
 from .controller import Controller, connect
 from .lines import Fields, fields
@@ -77,6 +77,15 @@ class FakeDrive:
         """Takes the journal, and returns its reads of a log."""
         return [record for record in self.journal()
                 if record.get("opcode") == "0x02" and record.number("cdw10") & 0xff == log]
+
+    def expect_no_trigger(self, ctrl: Controller, reads: int = 1) -> None:
+        """Nothing has asked for a fetch since the log was read so many times. It adds an entry.
+
+        A refresh is served after any earlier trigger or with it, and then does not get the credit.
+        """
+        self.add(status_field=HOST)
+        ctrl.refreshed()[0].expect(trigger="refresh")
+        equal(self.stat("log_reads"), reads + 1, "reads of the log")
 
     @contextmanager
     def fetch_held(self, ctrl: Controller) -> Iterator[None]:

@@ -13,6 +13,7 @@ from . import module
 from .check import equal, wait_for
 from .cleanup import defer, scope
 from .controller import Controller, controllers
+from .passthru import BLOCK_SIZE
 from .system import read, read_bytes, run, write
 
 # Dword 0 of the AEN that `ring_bad_doorbell` causes.
@@ -113,16 +114,16 @@ def _ask(command: str, **arguments: object) -> Any:
 
 
 @contextmanager
-def throttled(ctrl: Controller) -> Iterator[None]:
-    """Keeps QEMU's controller from answering reads for a while."""
+def throttled(ctrl: Controller, seconds: int) -> Iterator[None]:
+    """Keeps QEMU's controller from answering the next read for so long, at most."""
     def limit(bytes_a_second: int) -> None:
         _ask("block_set_io_throttle", id="nvme0", bps=0, bps_rd=bytes_a_second, bps_wr=0, iops=0,
              iops_rd=0, iops_wr=0)
 
-    limit(1)
+    limit(8 * BLOCK_SIZE)
     try:
         # The first read passes, and the next waits until it has been paid for.
-        ctrl.read(0, 8)
+        ctrl.read(0, 8 * seconds)
         yield
     finally:
         limit(0)

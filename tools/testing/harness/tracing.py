@@ -75,6 +75,15 @@ class Trace:
         return found
 
 
+def kprobe(function: str, arguments: str) -> Trace:
+    """Records the calls of a kernel function until the scope ends."""
+    mount("tracefs", TRACEFS)
+    kprobes = open_fd(f"{TRACEFS}/kprobe_events", os.O_WRONLY | os.O_APPEND)
+    os.write(kprobes, f"p:calls/{function} {function} {arguments}".encode())
+    defer(functools.partial(os.write, kprobes, f"-:calls/{function}".encode()))
+    return Trace("calls")
+
+
 class Probes:
     """Watches, until the scope ends, which of the NVMe core's tracepoints get a probe."""
 

@@ -3,7 +3,8 @@
 
 import socket
 
-from .check import wait_for
+from . import module
+from .check import equal, wait_for
 from .cleanup import defer
 from .controller import Controller
 from .lines import Fields, fields
@@ -31,6 +32,12 @@ class Uevents:
         except BlockingIOError:
             wanted = {"DEVNAME": ctrl.name, **having}
             return [event for event in self._seen if event.items() >= wanted.items()]
+
+    def expect_no_more(self, ctrl: Controller, *classes: str) -> None:
+        """Only these faults were announced. It unloads the module, which sends all that waits."""
+        module.unload()
+        equal([event["NVME_ERROR_CLASS"] for event in self.of(ctrl) if "NVME_ERROR_CLASS" in event],
+              list(classes), "the classes in uevents")
 
     def wait(self, ctrl: Controller, **having: str) -> list[Fields]:
         return wait_for(lambda: self.of(ctrl, **having), f"a uevent of {ctrl} with {having}")

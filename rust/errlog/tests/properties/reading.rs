@@ -32,6 +32,8 @@ impl Source for Log {
 struct File {
     log: Log,
     readers: Readers<Text<Cursor, Heap>, Heap>,
+    /// The word of each open file.
+    words: std::collections::HashMap<usize, u64>,
 }
 
 impl File {
@@ -41,12 +43,13 @@ impl File {
         Self {
             log: Log(history),
             readers: Readers::default(),
+            words: Default::default(),
         }
     }
 
     fn read(&mut self, file: usize, offset: usize, size: usize) -> Result<Vec<u8>, ReadError> {
         let mut out = vec![0; size];
-        let (file, offset) = (file as u64, offset as u64);
+        let (file, offset) = (self.words.entry(file).or_default(), offset as u64);
         let count = self.readers.read(&self.log, file, offset, &mut out)?;
         out.truncate(count);
         Ok(out)
@@ -134,4 +137,15 @@ fn a_reader_that_lost_its_place_is_told_if_the_text_has_changed() {
     push(&mut file.log.0, false);
     assert_eq!(file.read(1, 10, 10), Err(ReadError::Stale));
     assert_eq!(file.read(MAX_READERS, 10, 90).unwrap(), text[10..100]);
+}
+
+#[test]
+fn readers_that_were_abandoned_do_not_keep_a_new_one_from_seeking() {
+    let mut file = File::new(64, &[true; 30]);
+    for reader in 0..300 {
+        file.read(reader, 0, 10).unwrap();
+    }
+    push(&mut file.log.0, true);
+    let text = file.lines().concat().into_bytes();
+    assert_eq!(file.read(300, 4096, 10).unwrap(), text[4096..4106]);
 }

@@ -4,20 +4,20 @@
 
 use crate::worker::Worker;
 use errlog::schedule::trigger::{Aen, Trigger};
-use errlog::schedule::{Failure, Fetched, Schedule, State, Unanswered};
+use errlog::schedule::{FetchError, Fetched, Retry, Schedule, Unanswered};
 use errlog::spec::status::Status;
 use errlog::time::{Nanos, MILLISECOND, SECOND};
 
-const INTERNAL_ERROR: Failure = Failure::Status(Status(0x006));
-const REJECTION: Failure = Failure::Status(Status(0x4109));
+const INTERNAL_ERROR: FetchError = FetchError::Status(Status(0x006));
+const REJECTION: FetchError = FetchError::Status(Status(0x4109));
 const HOUR: Nanos = 3600 * SECOND;
 
 /// A worker whose drive has just been given up on, after one trigger.
-fn stopped(failure: Failure, is_event: bool) -> (Worker, usize) {
+fn stopped(failure: FetchError, is_event: bool) -> (Worker, usize) {
     let mut worker = Worker::new(16, 0, None);
-    worker.failure = Some(failure);
+    worker.error = Some(failure);
     worker.trigger(is_event, 1);
-    while worker.schedule.state() != State::Stopped {
+    while worker.schedule.state().name() != "stopped" {
         worker.wait(100 * MILLISECOND);
     }
     worker.now = worker.fetches.last().unwrap().started;
@@ -36,9 +36,9 @@ fn seconds(worker: &Worker, start: Nanos) -> Vec<u64> {
 #[test]
 fn a_stopped_drive_gets_nothing_while_idle_and_is_seen_again_on_a_new_trigger() {
     for (failure, expected) in [
-        (Failure::TimedOut, 2),
+        (FetchError::TimedOut, 2),
         (INTERNAL_ERROR, 5),
-        (Failure::Host(-12), 5),
+        (FetchError::Host(-12), 5),
         (REJECTION, 1),
     ] {
         let (mut worker, tries) = stopped(failure, false);
@@ -47,19 +47,19 @@ fn a_stopped_drive_gets_nothing_while_idle_and_is_seen_again_on_a_new_trigger() 
             (expected, None),
             "{failure:?}"
         );
-        worker.failure = None;
+        worker.error = None;
         worker.wait(HOUR);
         worker.trigger(false, 1);
         worker.wait(0);
         assert_eq!(worker.take_triggers(), [Trigger::Command]);
-        assert_eq!((worker.schedule.state(), worker.unread), (State::Active, 0));
+        assert_eq!((worker.schedule.state(), worker.unread), (Retry::Active, 0));
     }
 }
 
 #[test]
 fn a_reset_is_a_new_trigger() {
     let (mut worker, _) = stopped(REJECTION, false);
-    worker.failure = None;
+    worker.error = None;
     worker.reset();
     worker.wait(15 * SECOND);
     assert_eq!(worker.take_triggers(), [Trigger::Reset]);
@@ -76,7 +76,7 @@ fn steady_triggers_and_polls_are_tried_within_a_minute_and_no_more_often() {
     assert_eq!(seconds(&worker, start), [15, 45, 90, 135, 180]);
 
     let mut worker = Worker::new(16, 0, Some(10 * SECOND));
-    worker.failure = Some(REJECTION);
+    worker.error = Some(REJECTION);
     worker.wait(100 * SECOND);
     assert_eq!(seconds(&worker, 0), [10, 25, 55, 100]);
 }
@@ -97,23 +97,23 @@ fn a_long_run_of_triggers_does_not_put_off_a_masked_event() {
         worker.wait(SECOND);
     }
     worker.wait(45 * SECOND);
-    worker.failure = None;
+    worker.error = None;
     worker.wait(60 * SECOND);
-    assert_eq!(worker.schedule.state(), State::Active);
+    assert_eq!(worker.schedule.state(), Retry::Active);
 }
 
 #[test]
 fn a_late_answer_is_a_refresh_only_if_a_user_asked() {
     for is_asked in [false, true] {
         let mut worker = Worker::new(16, 0, Some(HOUR));
-        worker.failure = Some(Failure::TimedOut);
+        worker.error = Some(FetchError::TimedOut);
         worker.wait(HOUR);
         if is_asked {
             worker.schedule.refresh();
             worker.wait(0);
         }
         worker.take_triggers();
-        worker.failure = None;
+        worker.error = None;
         worker.schedule.reaped(Unanswered {
             left: 0,
             one_was_served: true,
@@ -128,13 +128,13 @@ fn a_late_answer_is_a_refresh_only_if_a_user_asked() {
 
 #[test]
 fn a_drive_that_never_served_the_log_is_asked_once() {
-    for failure in [REJECTION, Failure::NoLog, Failure::OneTag] {
+    for failure in [REJECTION, FetchError::NoLog, FetchError::OneTag] {
         let mut schedule = Schedule::new(Some(SECOND));
         schedule.set_live(true);
         let fetch = schedule.begin(0).unwrap();
         assert_eq!(
             schedule.end(&fetch, 0, Err(failure)),
-            Some(State::Unsupported)
+            Some(Retry::Unsupported)
         );
         schedule.event(Aen::default(), HOUR);
         schedule.command_failed();
@@ -153,18 +153,18 @@ fn each_change_of_state_is_told_once() {
     };
     let mut schedule = Schedule::new(None);
     for (result, told, name) in [
-        (Err(Failure::TimedOut), None, "active"),
-        (Err(Failure::TimedOut), Some(State::Stopped), "stopped"),
-        (Err(Failure::TimedOut), None, "stopped"),
-        (Err(Failure::NoLog), Some(State::Unsupported), "unsupported"),
-        (Err(Failure::NoLog), None, "unsupported"),
-        (Err(Failure::TimedOut), None, "unsupported"),
-        (Ok(fetched), Some(State::Active), "active"),
+        (Err(FetchError::TimedOut), None, "active"),
+        (Err(FetchError::TimedOut), Some("stopped"), "stopped"),
+        (Err(FetchError::TimedOut), None, "stopped"),
+        (Err(FetchError::NoLog), Some("unsupported"), "unsupported"),
+        (Err(FetchError::NoLog), None, "unsupported"),
+        (Err(FetchError::TimedOut), None, "unsupported"),
+        (Ok(fetched), Some("active"), "active"),
         (Ok(fetched), None, "active"),
     ] {
         schedule.refresh();
         let fetch = schedule.begin(0).unwrap();
-        assert_eq!(schedule.end(&fetch, 0, result), told);
+        assert_eq!(schedule.end(&fetch, 0, result).map(Retry::name), told);
         assert_eq!(schedule.state().name(), name);
     }
 }
@@ -172,55 +172,55 @@ fn each_change_of_state_is_told_once() {
 #[test]
 fn a_full_admin_queue_is_no_failure() {
     let (mut worker, _) = stopped(INTERNAL_ERROR, false);
-    worker.failure = Some(Failure::Busy);
+    worker.error = Some(FetchError::Busy);
     worker.wait(HOUR);
     worker.trigger(false, 1);
     worker.wait(SECOND - 1);
     assert_eq!(worker.take_triggers().len(), 10);
-    worker.failure = None;
+    worker.error = None;
     worker.wait(1);
-    assert_eq!(worker.schedule.state(), State::Active);
+    assert_eq!(worker.schedule.state(), Retry::Active);
 }
 
 #[test]
 fn four_commands_at_most_are_left_unanswered_and_a_late_answer_ends_the_wait() {
-    let (mut worker, tries) = stopped(Failure::TimedOut, true);
+    let (mut worker, tries) = stopped(FetchError::TimedOut, true);
     worker.wait(HOUR);
     assert_eq!(
         (tries + worker.take_triggers().len(), worker.schedule.due()),
         (4, None)
     );
-    worker.failure = None;
+    worker.error = None;
     worker.schedule.reaped(Unanswered {
         left: 3,
         one_was_served: true,
     });
     worker.wait(0);
     assert_eq!(worker.take_triggers(), [Trigger::Aen]);
-    assert_eq!(worker.schedule.state(), State::Active);
+    assert_eq!(worker.schedule.state(), Retry::Active);
 }
 
 #[test]
 fn a_refresh_that_succeeds_ends_the_wait_for_four_answers() {
-    let (mut worker, _) = stopped(Failure::TimedOut, true);
+    let (mut worker, _) = stopped(FetchError::TimedOut, true);
     worker.wait(HOUR);
-    worker.failure = None;
+    worker.error = None;
     worker.schedule.refresh();
     worker.wait(SECOND);
-    assert_eq!(worker.schedule.state(), State::Active);
+    assert_eq!(worker.schedule.state(), Retry::Active);
     worker.take_triggers();
 
     // It is as active as it says, and the next timeout is the last.
-    worker.failure = Some(Failure::TimedOut);
+    worker.error = Some(FetchError::TimedOut);
     worker.trigger(true, 1);
     worker.wait(HOUR);
     assert_eq!(worker.take_triggers(), [Trigger::Aen]);
-    assert_eq!(worker.schedule.state(), State::Stopped);
+    assert_eq!(worker.schedule.state().name(), "stopped");
 }
 
 #[test]
 fn a_drive_that_is_always_late_is_not_asked_for_ever() {
-    let (mut worker, _) = stopped(Failure::TimedOut, false);
+    let (mut worker, _) = stopped(FetchError::TimedOut, false);
     for _ in 0..100 {
         worker.schedule.reaped(Unanswered {
             left: 0,
@@ -241,7 +241,7 @@ fn reset_in_a_fetch(worker: &mut Worker, after: Nanos) -> bool {
     let is_last = worker.schedule.suspect_reset(worker.now);
     worker
         .schedule
-        .end(&fetch, worker.now, Err(Failure::Status(Status(0x371))));
+        .end(&fetch, worker.now, Err(FetchError::Status(Status(0x371))));
     worker.schedule.set_live(true);
     worker.wait(HOUR);
     is_last
@@ -258,13 +258,50 @@ fn two_resets_in_fetches_end_them_until_a_refresh() {
         assert_eq!(reset_in_a_fetch(&mut worker, after), is_last);
         worker.trigger(true, 1);
         assert_eq!(worker.schedule.due().is_none(), is_last);
-        assert_eq!(worker.schedule.state() == State::Stopped, is_last);
+        assert_eq!(worker.schedule.state().name() == "stopped", is_last);
 
         worker.schedule.refresh();
         worker.wait(SECOND);
-        assert_eq!(worker.schedule.state(), State::Active);
+        assert_eq!(worker.schedule.state(), Retry::Active);
         assert!(!reset_in_a_fetch(&mut worker, after));
     }
+}
+
+#[test]
+fn a_refresh_of_an_active_controller_forgets_no_reset() {
+    for (after, entries) in [(0, 0), (0, 1), (SECOND, 0), (SECOND, 1)] {
+        let mut worker = Worker::new(16, 0, None);
+        assert!(!reset_in_a_fetch(&mut worker, after));
+        worker.unread = entries;
+        worker.schedule.refresh();
+        worker.wait(HOUR);
+        assert!(reset_in_a_fetch(&mut worker, after), "{after} {entries}");
+    }
+}
+
+#[test]
+fn nor_does_one_that_is_answered_late_or_outlasts_the_second_reset() {
+    let mut worker = Worker::new(16, 0, None);
+    assert!(!reset_in_a_fetch(&mut worker, SECOND));
+    worker.error = Some(FetchError::TimedOut);
+    for _ in 0..2 {
+        worker.schedule.refresh();
+        worker.wait(SECOND);
+    }
+    assert_eq!(worker.schedule.state().name(), "stopped");
+    worker.error = None;
+    worker.schedule.reaped(Unanswered {
+        left: 0,
+        one_was_served: true,
+    });
+    worker.wait(SECOND);
+    assert_eq!(worker.schedule.state(), Retry::Active);
+
+    worker.schedule.refresh();
+    let fetch = worker.schedule.begin(worker.now).unwrap();
+    assert!(worker.schedule.suspect_reset(worker.now));
+    worker.end(&fetch);
+    assert_eq!(worker.schedule.state(), Retry::Halted);
 }
 
 #[test]

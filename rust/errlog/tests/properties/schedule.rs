@@ -5,13 +5,13 @@
 use crate::drive::any_slots;
 use crate::worker::Worker;
 use errlog::schedule::trigger::{Aen, Trigger};
-use errlog::schedule::{Failure, Schedule, State, MAX_FAILURES};
+use errlog::schedule::{FetchError, Retry, Schedule, MAX_ERRORS};
 use errlog::spec::status::Status;
 use errlog::time::{Nanos, MILLISECOND, SECOND};
 use proptest::prelude::*;
 
 const MICROSECOND: Nanos = 1000;
-const INTERNAL_ERROR: Failure = Failure::Status(Status(0x006));
+const INTERNAL_ERROR: FetchError = FetchError::Status(Status(0x006));
 
 fn any_pattern() -> impl Strategy<Value = Vec<(Nanos, bool, u32)>> {
     let pause = prop_oneof![0..MILLISECOND, 0..200 * MILLISECOND];
@@ -117,11 +117,11 @@ proptest! {
 #[test]
 fn a_passing_failure_is_retried_ever_later_and_keeps_its_trigger() {
     let mut worker = Worker::new(16, 0, None);
-    worker.failure = Some(INTERNAL_ERROR);
+    worker.error = Some(INTERNAL_ERROR);
     worker.trigger(true, 1);
     let start = worker.now;
     worker.wait(500 * MILLISECOND);
-    worker.failure = None;
+    worker.error = None;
     worker.wait(60 * SECOND);
     let times = worker.fetches.iter().map(|fetch| fetch.started - start);
     assert!(times.eq([0, 100, 300, 700].map(|time| time * MILLISECOND)));
@@ -162,7 +162,7 @@ fn a_trigger_before_the_poll_is_due_gets_the_credit_and_puts_the_poll_off() {
 fn only_a_return_to_life_is_a_reset() {
     let mut schedule = Schedule::new(None);
     assert!(!schedule.set_live(false), "it was never up");
-    assert_eq!((schedule.state(), schedule.due()), (State::Pending, None));
+    assert_eq!((schedule.state(), schedule.due()), (Retry::Pending, None));
     assert!(!schedule.set_live(true));
     assert!(!schedule.begin(0).unwrap().follows_reset());
 
@@ -189,9 +189,9 @@ fn a_refresh_is_told_the_number_of_a_fetch_that_begins_after_it() {
 
 #[test]
 fn a_refresh_that_fails_is_not_sent_again() {
-    for failure in [Failure::NotLive, INTERNAL_ERROR] {
+    for failure in [FetchError::NotLive, INTERNAL_ERROR] {
         let mut worker = Worker::new(16, MILLISECOND, None);
-        worker.failure = Some(failure);
+        worker.error = Some(failure);
         worker.schedule.refresh();
         worker.wait(60 * SECOND);
         assert_eq!(worker.take_triggers(), [Trigger::Refresh]);
@@ -202,12 +202,12 @@ fn a_refresh_that_fails_is_not_sent_again() {
 fn a_controller_that_is_down_has_not_failed() {
     let mut schedule = Schedule::new(None);
     schedule.set_live(true);
-    for _ in 0..2 * MAX_FAILURES {
+    for _ in 0..2 * MAX_ERRORS {
         let fetch = schedule.begin(0).unwrap();
         assert_eq!(fetch.trigger, Trigger::Attach);
-        assert_eq!(schedule.end(&fetch, 0, Err(Failure::NotLive)), None);
+        assert_eq!(schedule.end(&fetch, 0, Err(FetchError::NotLive)), None);
     }
-    assert_eq!(schedule.state(), State::Pending);
+    assert_eq!(schedule.state(), Retry::Pending);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! The fetch job and its drive, on a simulated clock.
 
 use errlog::schedule::trigger::{Aen, Trigger};
-use errlog::schedule::{Failure, Fetch, Fetched, Schedule};
+use errlog::schedule::{Fetch, FetchError, Fetched, Schedule};
 use errlog::time::{Nanos, SECOND};
 
 /// A worker that fetches as soon as the schedule allows, from a drive that answers at the end.
@@ -12,7 +12,7 @@ pub struct Worker {
     pub now: Nanos,
     pub slots: u32,
     pub duration: Nanos,
-    pub failure: Option<Failure>,
+    pub error: Option<FetchError>,
     pub unread: u32,
     pub lost: u32,
     /// The drive raises its event again, this long after each read that unmasks it.
@@ -34,7 +34,7 @@ impl Worker {
             now: 0,
             slots: slots as u32,
             duration,
-            failure: None,
+            error: None,
             unread: 0,
             lost: 0,
             raises_again: None,
@@ -81,7 +81,7 @@ impl Worker {
 
     pub fn end(&mut self, fetch: &Fetch) {
         assert!(self.schedule.begin(self.now).is_none(), "two at once");
-        let result = self.failure.map_or(Ok(()), Err).map(|()| {
+        let result = self.error.map_or(Ok(()), Err).map(|()| {
             let unread = std::mem::take(&mut self.unread);
             self.lost += unread.saturating_sub(self.slots);
             Fetched {

@@ -24,7 +24,7 @@ fn attach(slots: usize, count: u64, smart: &[u8]) -> (Drive, Host) {
         },
         Host::default(),
     );
-    assert!(host.tracker.update(&drive.page()).unwrap().wants_smart());
+    assert!(host.tracker.update(&drive.page()).unwrap().wants_smart);
     host.tracker.take_smart(smart);
     (drive, host)
 }
@@ -110,6 +110,32 @@ fn only_a_sound_page_with_a_believable_total_counts() {
 }
 
 #[test]
+fn a_page_of_zeros_counts_once_a_later_page_shows_that_it_was_true() {
+    let without_health = |total| {
+        let mut page = smart(total);
+        page[1..5].fill(0);
+        page
+    };
+    for (count, later, lost) in [
+        (0, without_health(300), 236),
+        (0, without_health(310), 236),
+        (1000, without_health(300), 0),
+        (1000, vec![0; SMART_SIZE], 0),
+        (1000, smart(1300), 0),
+    ] {
+        let (mut drive, mut host) = attach(64, count, &[0; SMART_SIZE]);
+        drive.burst(300);
+        let page = drive.page();
+        let news = host.tracker.update(&page).unwrap();
+        assert_eq!((news.lost, news.wants_smart), (0, true));
+        assert_eq!([(); 2].map(|()| host.tracker.take_smart(&later)), [lost, 0]);
+    }
+    let (mut drive, mut host) = attach(64, 0, &[0; SMART_SIZE]);
+    drive.burst(64);
+    assert!(!host.tracker.update(&drive.page()).unwrap().wants_smart);
+}
+
+#[test]
 fn a_page_that_is_filled_with_junk_shows_no_loss() {
     let (_, mut host) = attach(4, 0, &smart(0));
     host.read(&page(
@@ -122,11 +148,11 @@ fn a_page_that_is_filled_with_junk_shows_no_loss() {
 #[test]
 fn smart_is_wanted_once_and_only_while_the_log_is_empty() {
     let (mut drive, mut host) = attach(8, 0, &[]);
-    assert!(!host.tracker.update(&drive.page()).unwrap().wants_smart());
+    assert!(!host.tracker.update(&drive.page()).unwrap().wants_smart);
 
     let mut host = Host::default();
     drive.burst(1);
-    assert!(!host.tracker.update(&drive.page()).unwrap().wants_smart());
+    assert!(!host.tracker.update(&drive.page()).unwrap().wants_smart);
     host.tracker.take_smart(&smart(0));
     drive.burst(8);
     host.read(&drive.page());

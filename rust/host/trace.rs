@@ -125,7 +125,7 @@ fn of_command(command: Option<&Command>, comm: &mut [u8]) -> bindings::nel_line 
     }
 }
 
-/// Writes `value` and a NUL into `buffer`. The string is empty if there is no value, or it does not fit.
+/// Writes `value` and a NUL into `buffer`. It is empty if there is none, or it is too long.
 fn c_string(buffer: &mut [u8], value: Option<impl Display>) -> *const c_char {
     match value.map(|value| write!(Writer::new(buffer), "{value}\0")) {
         Some(Ok(())) => buffer.as_ptr().cast(),
