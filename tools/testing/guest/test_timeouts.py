@@ -86,7 +86,6 @@ def test_a_read_that_pcie_ignores() -> None:
     found = wait_for(ctrl.failures, "a line")
     for line in found:
         line.expect(timed_out=1, command="read", cmd_slba=4096, cmd_blocks=32)
-    print(found)
     ctrl.expect(timeout_count=len(found))
     log.wait(f"{ctrl}: {lines.untimed(found[0])}")
     equal(log.lines(module.NAME)[0], f"{module.NAME}: {ctrl}: {QEMU}")
@@ -109,7 +108,7 @@ def test_a_target_that_is_given_up_is_named() -> None:
     ctrl = drive.connect(ctrl_loss_tmo=1)
     ctrl.wait_attached()
     ctrl.char_device()
-    drive.command("fault connect drop")
+    drive.command("fault connect fail status=6")
     drive.command("drop")
     wait_for(lambda: not os.path.exists(ctrl.path), f"{ctrl} to go")
     # /dev/kmsg escapes each backslash once more.
@@ -133,7 +132,7 @@ def test_what_a_user_asks_for_prints_nothing() -> None:
     drive, ctrl = watched_drive()
     ctrl.reset()
     # It is disconnected while the kernel is trying to reconnect.
-    drive.command("fault connect drop")
+    drive.command("fault connect fail status=6")
     drive.command("drop")
     wait_for(lambda: ctrl.core_state() == "connecting", "a reconnect")
     ctrl.delete()
