@@ -3,7 +3,7 @@
 KVER ?= $(shell uname -r)
 KDIR ?= /lib/modules/$(KVER)/build
 KERNEL ?= stock
-SUITES := quick install stock plain debug lts
+SUITES := quick install stock plain rt debug lts
 export KDIR MAKE
 
 VM = tools/vm --kernel $(KERNEL)

@@ -63,6 +63,19 @@ owner_faker() {
 	grep -q ' 4294967295$' /proc/self/uid_map || echo env FAKEROOTDONTTRYCHOWN=1 fakeroot
 }
 
+# separate_apt DIR SUITE ARCHITECTURE
+#
+# Inside the lab: fetches those package lists into DIR, and sets $options to what
+# makes apt use them in place of the root's own.
+separate_apt() {
+	options=(-o "APT::Architecture=$3" -o "APT::Architectures::=$3"
+		-o "Dir::State=$1" -o Dir::State::status=/dev/null -o "Dir::Cache=$1"
+		-o "Dir::Etc::sourcelist=$1/sources.list" -o Dir::Etc::sourceparts=/dev/null)
+	mkdir -p "$1"/{lists,archives}/partial
+	sed -n "1s/ trixie / $2 /p" /etc/apt/sources.list >"$1/sources.list"
+	apt-get "${options[@]}" update
+}
+
 # Inside the lab: lists the checkout's files, less those that git would ignore.
 project_files() {
 	[[ -d $LAB_WORK/git ]] || git init --quiet --bare "$LAB_WORK/git"
