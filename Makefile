@@ -3,7 +3,7 @@
 KVER ?= $(shell uname -r)
 KDIR ?= /lib/modules/$(KVER)/build
 KERNEL ?= stock
-SUITES := quick install stock plain rt debug lts
+SUITES := quick install fleet stock plain rt debug lts
 export KDIR MAKE
 
 VM = tools/vm --kernel $(KERNEL)
@@ -38,6 +38,9 @@ doctor:
 
 deb:
 	@tools/packaging/make-deb
+
+dist: deb
+	@tools/packaging/make-deb dist/arm64 arm64
 
 binary-deb: modules
 	+@tools/packaging/binary-deb
@@ -81,12 +84,13 @@ help:
 	@echo '  test             lints, unit tests, and guest tests on stock and plain'
 	@echo '  test-all         those, the other kernels, and the ways to install; SUITES picks'
 	@echo '  soak bench fuzz  the long runs'
-	@echo '  deb              build the Debian packages in dist/'
+	@echo '  deb              build the Debian packages and a tarball of nvme-errlog in dist/'
+	@echo '  dist             those, and nvme-errlog for arm64 in dist/arm64/'
 	@echo '  rust-analyzer    write rust-project.json for the module'
 	@echo 'With cargo-mutants:'
 	@echo '  mutants          see the tests fail on broken copies of what has changed, or of FILES'
 
 .NOTPARALLEL:
 .PHONY: all modules reader install modules_install reader_install clean doctor
-.PHONY: deb binary-deb rust-analyzer
+.PHONY: deb dist binary-deb rust-analyzer
 .PHONY: test test-all demo soak bench fuzz mutants help

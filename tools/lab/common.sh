@@ -85,7 +85,7 @@ project_files() {
 # copy_project DIR: copies those files.
 copy_project() {
 	mkdir -p "$1"
-	project_files -z | rsync --from0 --files-from=- --links --perms /src "$1"
+	project_files -z | rsync --from0 --files-from=- --links --perms --times /src "$1"
 }
 
 # Inside the lab: sets $run to a folder for one guest's files, held by descriptor
