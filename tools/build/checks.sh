@@ -190,7 +190,7 @@ why_signatures() {
 }
 
 check_signing() {
-	local why
+	local why confirm="choose 'Enroll MOK' at the console, and give the same password."
 
 	why=$(why_signatures) || {
 		echo "the kernel loads unsigned modules"
@@ -201,10 +201,18 @@ check_signing() {
 		advise "$why, and there is no key to sign the module with" \
 			"Make one$(how_to_get key) and enrol its certificate with 'mokutil --import'," \
 			"or set SIGN_KEY and SIGN_CERT to an enrolled pair." || return
-	[[ $(mokutil --test-key "$SIGN_CERT" 2>&1) != *"not enrolled"* ]] ||
+	case $(mokutil --test-key "$SIGN_CERT" 2>&1) in
+	*"not enrolled"*)
 		advise "$why, and $SIGN_CERT is not enrolled" \
-			"Run 'mokutil --import $SIGN_CERT', reboot, and confirm at the console." || return
-	echo "$why; the module is signed with $SIGN_KEY, which the kernel must trust"
+			"Run 'mokutil --import $SIGN_CERT'. Then reboot, $confirm"
+		;;
+	*"enrollment request"*)
+		advise "$why, and $SIGN_CERT is waiting to be enrolled" "Reboot, $confirm"
+		;;
+	*)
+		echo "$why; the module is signed with $SIGN_KEY, which the kernel must trust"
+		;;
+	esac
 }
 
 # report NAME...: runs those checks, one line or paragraph each. Fails if any does.

@@ -45,6 +45,18 @@ def accelerator() -> list[str]:
     return ["-accel", "tcg", "-cpu", "qemu64"]
 
 
+def loader(firmware: Path | None, image: str, initramfs: str, append: str) -> list[str]:
+    """QEMU loads the kernel itself, unless there is firmware with a GRUB to do that."""
+    if not firmware:
+        return ["-kernel", image, "-initrd", initramfs, "-append", append]
+    shutil.copy(image, firmware / "esp/vmlinuz")
+    shutil.copy(initramfs, firmware / "esp/initrd")
+    (firmware / "esp/EFI/debian/grub.cfg").write_text(
+        f"linux /vmlinuz {append}\ninitrd /initrd\nboot\n"
+    )
+    return ["-readconfig", f"{firmware}/qemu.conf"]
+
+
 class Machine:
     """QEMU's command line, and the host's ends of its sockets."""
 
@@ -59,13 +71,15 @@ class Machine:
         append = f"{KERNEL_ARGUMENTS} lab_root={options.root} lab_run={folder}"
         if options.count_instructions:
             append += " lab_count_instructions=1"
+        if options.share:
+            append += " lab_share=1"
+        image = f"{kernel}/lib/modules/{release}/vmlinuz"
         self.arguments = [
             *("-M", "q35,sata=off,smbus=off,i8042=off", *processors(options.count_instructions)),
             *("-m", str(options.memory), "-nodefaults", "-no-reboot"),
             *("-nic", "none", "-display", "none", "-serial", f"file:{folder}/console"),
             *("-global", "ICH9-LPC.acpi-pci-hotplug-with-bridge-support=off"),
-            *("-kernel", f"{kernel}/lib/modules/{release}/vmlinuz", "-initrd", initramfs.strip()),
-            *("-append", append + (" lab_share=1" if options.share else "")),
+            *loader(options.firmware, image, initramfs.strip(), append),
             *("-blockdev", f"file,node-name=disk0,filename={folder}/disk,cache.no-flush=on"),
             *("-device", f"nvme,id=nvme0,serial=lab0,drive=disk0,bus={self.root_port()}"),
         ]
@@ -242,6 +256,7 @@ def main() -> int:
     parser.add_argument("--kernel", type=Path, required=True, help="a folder in /lab/kernels")
     parser.add_argument("--folder", type=Path, required=True, help="this run's files; is removed")
     parser.add_argument("--root", default="/", help="boot this root, with its modules and systemd")
+    parser.add_argument("--firmware", type=Path, help="boot with its qemu.conf, from its esp/")
     parser.add_argument("--share")
     parser.add_argument("--timeout", type=int)
     parser.add_argument("--memory", type=int, default=2048)

@@ -11,6 +11,12 @@ move_into_lab() {
 	inside_lab || exec tools/lab/enter "$0" "$@"
 }
 
+# export_release COMMIT: the lab does not see git's history, so it is given that source.
+export_release() {
+	inside_lab || git archive "$1" |
+		tools/lab/enter sh -c "mkdir -p /lab/releases && cat >/lab/releases/$1.tar"
+}
+
 fail() {
 	echo "$*" >&2
 	exit 1
