@@ -166,6 +166,14 @@ def test_a_log_that_the_drive_has_rejected_is_not_asked_for_again() -> None:
     equal(log_reads(drive), [cdw10(2, 512)])
 
 
+def test_without_the_module_a_rejected_log_is_not_asked_for_again() -> None:
+    drive, ctrl = unwatched_drive("fault log fail status=0x4109")
+    expect(ctrl, UNKNOWN, "the answer was invalid_log_page")
+    drive.journal()
+    expect(ctrl, UNKNOWN, "is not asked again")
+    equal(log_reads(drive), [cdw10(2, 512)])
+
+
 def test_a_drive_that_does_not_answer_is_unknown_and_is_asked_only_once() -> None:
     drive, ctrl = watched_drive()
     _, other = watched_drive()
@@ -226,6 +234,8 @@ def test_wear_spare_temperature_and_the_self_test_are_weighed() -> None:
     equal(log_reads(drive), [cdw10(2, 512), cdw10(1, 4096), cdw10(6, 564)])
     drive.command("smart self_test=7")
     equal(cause(ctrl), ("critical", "device"))
+    drive.command("fault admin:2 fail status=0x4006 skip=2 times=1")
+    expect(ctrl, UNKNOWN, "the self-test log was not read (the answer was internal_error)")
 
 
 def test_a_smart_page_of_zeros_is_not_called_clean() -> None:

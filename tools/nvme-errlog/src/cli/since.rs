@@ -30,7 +30,12 @@ pub fn parse(text: &str) -> Result<Timestamp, String> {
         now.strftime("%F %T UTC")
     );
     let local = now.to_zoned(TimeZone::system());
-    if !local.offset().is_zero() && !text.starts_with('@') {
+    if !local.offset().is_zero()
+        && !text.starts_with('@')
+        && !text
+            .get(10..)
+            .is_some_and(|it| it.contains(['+', '-', 'Z']))
+    {
         let offset = local.strftime("%:z");
         refusal +=
             &format!(", and a time with no offset is UTC: for this machine's zone, add {offset}");

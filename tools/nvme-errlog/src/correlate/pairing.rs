@@ -3,6 +3,7 @@
 //! Finding the entry and the failure that tell of one fault.
 
 use crate::model::{Drive, Line, Source};
+use jiff::SignedDuration;
 use std::collections::HashMap;
 
 #[derive(Eq, Hash, PartialEq)]
@@ -27,12 +28,7 @@ pub fn pair(entries: &[&Line], failures: &[&Line]) -> Vec<Option<usize>> {
     let mut take = |key, failure: &Line| {
         let candidates = waiting.get_mut(&key)?;
         let entry = entries[*candidates.last()?];
-        // What was in the log at the first read is the entry only of a failure before that read.
-        let is_before_read = failure
-            .time
-            .zip(entry.time)
-            .is_some_and(|(at, read)| at <= read);
-        if entry.is_backlog && !is_before_read {
+        if !can_follow(entry, failure) {
             return None;
         }
         candidates.pop()
@@ -42,6 +38,17 @@ pub fn pair(entries: &[&Line], failures: &[&Line]) -> Vec<Option<usize>> {
         keys.find_map(|key| take(key, failure))
     };
     failures.iter().map(partner).collect()
+}
+
+/// Whether `entry` was read late enough to be that of `failure`. Command ids come round again.
+fn can_follow(entry: &Line, failure: &Line) -> bool {
+    /// An entry can overtake its command's completion, but not by this much.
+    const SLACK: SignedDuration = SignedDuration::from_secs(5);
+    match entry.time.zip(failure.time) {
+        Some((read, failed)) if entry.is_backlog => failed <= read,
+        Some((read, failed)) => failed.duration_since(read) <= SLACK,
+        None => !entry.is_backlog,
+    }
 }
 
 /// Whether `entry` tells all that the `failure` which it is paired with does.

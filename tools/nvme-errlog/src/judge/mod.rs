@@ -8,7 +8,9 @@
 mod faults;
 mod smart;
 
-use crate::model::{Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source};
+use crate::model::{
+    Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source, When,
+};
 use std::cmp::Reverse;
 
 pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> Judgement<'a> {
@@ -19,8 +21,17 @@ pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> 
         acknowledged: drive.acknowledged(),
         left_out: 0,
     };
-    faults.retain(|fault| {
-        let counts = is_in_scope(fault, &judgement);
+    // What only a counter knows of is older than the failures on record, and no more is known.
+    let mut failures = drive.lines(Source::Host).peekable();
+    let may_be_recent =
+        |since| failures.peek().is_some() && failures.all(|it| it.time >= Some(since));
+    let keeps_counted = judgement.acknowledged.is_none() && scope.since.is_none_or(may_be_recent);
+    faults.retain_mut(|fault| {
+        let is_only_counted = fault.evidence.is_none() && fault.when.seen().is_none();
+        let counts = is_in_scope(fault, &judgement) && (keeps_counted || !is_only_counted);
+        if is_only_counted && scope.since.is_some() {
+            fault.when = When::Unknown;
+        }
         if !counts {
             judgement.left_out = judgement.left_out.saturating_add(fault.count);
         }
@@ -44,15 +55,13 @@ pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> 
 }
 
 /// `--since` leaves out what is older or of unknown age. An acknowledgement leaves out what had
-/// been seen by then. Both leave out what only a counter knows of.
+/// been seen by then.
 fn is_in_scope(fault: &Fault, judgement: &Judgement) -> bool {
     let is_news = |ack| fault.when.seen().is_none_or(|seen| seen > ack);
-    let is_only_counted = fault.evidence.is_none() && fault.when.seen().is_none();
     judgement
         .since
         .is_none_or(|since| fault.when.is_since(since))
         && judgement.acknowledged.is_none_or(is_news)
-        && (judgement.is_of_whole_life() || !is_only_counted)
 }
 
 /// Within a level, what threatens the data most comes first, and so gives the next step.

@@ -44,6 +44,16 @@ impl<'a> Fault<'a> {
         self.evidence?.message()
     }
 
+    /// Whether a write failed.
+    pub fn is_write(&self) -> bool {
+        const WRITE: u8 = 0x01;
+        const WRITE_FAULT: u16 = 0x280;
+        const READ_ONLY_RANGE: u16 = 0x182;
+        self.line().is_some_and(|line| {
+            line.opcode == Some(WRITE) || matches!(line.code(), Some(WRITE_FAULT | READ_ONLY_RANGE))
+        })
+    }
+
     pub fn line(&self) -> Option<&'a Line> {
         self.evidence?.line()
     }

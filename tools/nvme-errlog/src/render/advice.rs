@@ -41,7 +41,7 @@ pub fn next_step(drive: &Drive, judgement: &Judgement) -> String {
         let serial = drive.identity.serial.as_deref().unwrap_or_default();
         step += &format!(" `nvme-errlog ack {serial}` takes it off this list.");
     } else if is_old && drive.stats.is_some() {
-        step += " `check --since` accepts these.";
+        step += " `check --since TIME` leaves out faults of unknown age.";
     }
     step.extend(locate(drive, judgement).filter(|_| !drive.is_gone));
     step
@@ -57,7 +57,7 @@ fn for_finding(drive: &Drive, finding: &Finding) -> String {
             kind, age, blocks, ..
         } => match kernel::advice(drive, kind, finding.faults()) {
             Some(advice) => return advice,
-            None => for_faults(kind, age, finding.count, blocks),
+            None => for_faults(kind, age, finding, blocks),
         },
         Basis::Smart(sign) => for_sign(sign),
         Basis::Obstacle(obstacle) => return for_remedy(&obstacle.remedy),
@@ -69,11 +69,12 @@ fn for_finding(drive: &Drive, finding: &Finding) -> String {
     .into()
 }
 
-fn for_faults(kind: Kind, age: Age, count: u128, blocks: u64) -> &'static str {
+fn for_faults(kind: Kind, age: Age, finding: &Finding, blocks: u64) -> &'static str {
+    let faults = finding.faults();
     match kind {
         Kind::Media | Kind::Device if age == Age::Unknown => WATCH,
-        Kind::Media if blocks > 1 => "Back up the data, and plan to replace the drive.",
-        Kind::Media if blocks == 1 && count > 1 => {
+        Kind::Media if blocks > 1 || faults.iter().any(Fault::is_write) => "Back up the data, and plan to replace the drive.",
+        Kind::Media if finding.count > 1 && faults.iter().all(|it| it.blocks.is_some()) => {
             "Back up the data, and restore or rewrite that block. Replace the drive if writes or other blocks fail."
         }
         Kind::Media => REPLACE_IF_MORE,
@@ -112,7 +113,7 @@ fn for_remedy(remedy: &Remedy) -> String {
         Remedy::ReadTheKernelLog => KERNEL_LOG,
         Remedy::RunAsRoot | Remedy::OpenTheStoreAsRoot => "Run as root.",
         Remedy::MendTheStore => "Check the store's disk, and see `journalctl -u nvme-errlog`.",
-        Remedy::GiveALog => "Give it the output of `smartctl -a`, or of `nvme error-log`.",
+        Remedy::GiveALog => "It reads the output of `dmesg`, `smartctl -a` and `nvme error-log`.",
         Remedy::GiveItUnchanged => "Give the tool's output unchanged.",
         Remedy::SplitIt => "Split it.",
         Remedy::ReadTheHelp => "See `nvme-errlog check --help`.",
@@ -140,8 +141,7 @@ fn when_ok(drive: &Drive, judgement: &Judgement) -> &'static str {
     let Some(smart) = drive.smart() else {
         return "To weigh SMART too, run `nvme-errlog check` on the drive's machine.";
     };
-    let has_accepted = !judgement.is_of_whole_life() && smart.media_errors > Some(0);
-    if judgement.left_out > 0 || has_accepted || judgement.acknowledged.is_some() {
+    if !judgement.is_of_whole_life() {
         "Nothing new calls for action."
     } else if is_partial || !smart.is_whole() {
         "What could be seen calls for no action."

@@ -33,7 +33,10 @@ pub fn detail(drive: &Drive, finding: &Finding) -> String {
                 .filter(|_| kind != Kind::Junk && story.is_none())
                 .and_then(example)
             {
-                let such_as = if finding.count > 1 { "such as " } else { "" };
+                let is_other =
+                    |it: &Fault| it.count > 1 || self::example(it).as_ref() != Some(&example);
+                let is_varied = faults.iter().any(is_other);
+                let such_as = if is_varied { "such as " } else { "" };
                 text += &format!(" ({such_as}{example})");
             }
             if are_ours {
@@ -115,6 +118,7 @@ fn spread(blocks: u64, faults: &[Fault]) -> String {
     match (blocks, faults.iter().all(is_exact)) {
         (0, _) => String::new(),
         (1, true) => ", all at one block".into(),
+        (1, false) if faults.iter().any(|it| it.blocks.is_none()) => String::new(),
         (1, false) => ", perhaps all at one block".into(),
         (_, true) => format!(" at {blocks} different blocks"),
         (_, false) => format!(" at {blocks} or more different blocks"),
@@ -173,7 +177,10 @@ fn smart(sign: Sign, count: u128, smart: &Smart) -> String {
         Sign::PersistentMemory => "the persistent memory region is unreliable".into(),
         Sign::SpareBelowThreshold => format!("spare capacity is low{}", spare.unwrap_or_default()),
         Sign::SpareNearThreshold => {
-            format!("spare capacity is falling{}", spare.unwrap_or_default())
+            format!(
+                "spare capacity is near its threshold{}",
+                spare.unwrap_or_default()
+            )
         }
         Sign::WornOut => {
             let used = smart.percentage_used.unwrap_or_default();

@@ -67,8 +67,13 @@ impl Column {
             Self::Command => words::with_code(&line.command, line.opcode.map(u16::from)),
             Self::Queue => Some(line.sqid.filter(|&sqid| sqid != NO_QUEUE)?.to_string()),
             Self::Namespace => line.namespace().map(|nsid| nsid.to_string()),
-            Self::Place => (line.blocks().map(|blocks| blocks.first.to_string()))
-                .or(line.parm.as_deref().map(str::to_owned)),
+            Self::Place => (line
+                .blocks()
+                .map(|blocks| match blocks.last - blocks.first {
+                    0 => blocks.first.to_string(),
+                    more => format!("{}+{}", blocks.first, more + 1),
+                }))
+            .or(line.parm.as_deref().map(str::to_owned)),
             Self::Sender => words::sender(line).map(str::to_owned),
         }
     }

@@ -71,6 +71,9 @@ pub fn with_code(name: &Option<Box<str>>, code: Option<u16>) -> Option<String> {
 
 /// The process that sent a line's command, or the kernel, if the host saw the command.
 pub fn sender(line: &Line) -> Option<&str> {
+    if line.is_fetch {
+        return Some("module");
+    }
     let is_the_kernels = line.has_command && !line.is_passthrough;
     line.comm.as_deref().or(is_the_kernels.then_some("kernel"))
 }

@@ -89,6 +89,7 @@ impl File {
             }
         }
         for drive in &mut drives {
+            drop_copies(drive);
             if !self.problems.is_empty() && drive.log == Coverage::Whole {
                 drive.log = Coverage::Part { missing: None };
             }
@@ -98,6 +99,19 @@ impl File {
         }
         drives
     }
+}
+
+/// Two saved copies of a history overlap. A line's time and number make it unique.
+fn drop_copies(drive: &mut Drive) {
+    let mut known = HashSet::new();
+    drive.observations.retain(|seen| {
+        let line = seen
+            .line()
+            .filter(|it| it.time.is_some() && it.number.is_some());
+        line.is_none_or(|it| {
+            known.insert((it.source, it.time, it.number, it.sqid, it.cmdid, it.lba))
+        })
+    });
 }
 
 fn absorb(known: &mut Drive, other: Drive) {

@@ -90,6 +90,12 @@ fn drive(controller: &Controller, answers: Option<Answers>) -> Drive {
         Ok(smart) => {
             let now = When::At(Timestamp::now());
             (drive.observations).push(Observation::new(now, What::Smart(smart.into())));
+            if let (Ok(_), Err(why)) = (&answers.log, answers.self_test) {
+                let why = format!("the self-test log was not read ({why})");
+                drive
+                    .obstacles
+                    .push(Obstacle::new(why, Remedy::ReadTheKernelLog));
+            }
             if let (Err(why), true) = (answers.log, is_active && drive.log == Coverage::Whole) {
                 drive.log = Coverage::Unread(why);
             }

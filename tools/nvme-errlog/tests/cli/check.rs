@@ -628,3 +628,37 @@ fn a_serial_will_do_for_a_device() {
         &["nvme1: "],
     );
 }
+
+#[test]
+fn rewriting_is_advised_only_where_reads_of_one_known_block_fail() {
+    let write = MEDIA.replace("0x6281", "0x6280");
+    expect(
+        Tree::with(&[&write; 2]).run("check"),
+        CRITICAL,
+        &["plan to replace"],
+    );
+    let tree = Tree::with(&[MEDIA, &MEDIA.replace("224117514", "0")]);
+    let line = expect(
+        tree.run("check"),
+        CRITICAL,
+        &["2 new media errors (such as"],
+    );
+    assert!(!line.contains("rewrite"), "{line}");
+}
+
+#[test]
+fn since_hides_evicted_faults_only_if_they_must_be_older() {
+    let tree = Tree::with(&[""; 0]);
+    tree.failures("nvme0", &["class=host aen=invalid_doorbell_value"]);
+    tree.set("nvme0", "failed_media_count=50");
+    expect(
+        tree.run("check --since 2026-12-20"),
+        WARNING,
+        &["50 media errors of unknown age"],
+    );
+    expect(
+        tree.run("check --since 2026-12-22"),
+        OK,
+        &["leaves out 51 errors"],
+    );
+}

@@ -47,7 +47,7 @@ fn a_table_has_the_failures_that_no_entry_stands_for_and_json_all_or_none() {
         text.starts_with(
             "nvme0
 TIME (UTC)           ENTRY  N  CLASS  STATUS                  COMMAND  NSID   LBA/PARM  SENDER
-2026-12-21 09:56:03   none  1  media  unrecovered_read_error  read        1         77  kernel
+2026-12-21 09:56:03   none  1  media  unrecovered_read_error  read        1      77+32  kernel
 2026-12-21 09:56:03      1  1  media  unrecovered_read_error  read        1  224117514  -
 
 nvme0: 1 entry; the host saw 1 failure with no entry.

@@ -68,7 +68,7 @@ fn evicted_entries_count() {
         verdict(&tree, "show"),
         "nvme0: 41 entries. \
          Verdict: warning: 1 media error of unknown age. Back up the data, and watch whether more \
-         come. `check --since` accepts these. Harmless: 40 rejected commands. \
+         come. `check --since TIME` leaves out faults of unknown age. Harmless: 40 rejected commands. \
          25 entries evicted from the history: counted here, but not listed."
     );
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The commands that this program sends. A drive has to accept them, so none leaves an entry.
+//! The commands that this program sends. A drive has to accept them, and one that
+//! rejects a log is not asked for it again, so looking does not fill its error log.
 
 use super::memo::Memo;
 use super::pages::{self, Identify, SELF_TEST_SIZE, SMART_SIZE};
@@ -16,6 +17,8 @@ use std::os::fd::AsRawFd;
 const GET_LOG_PAGE: u8 = 0x02;
 const IDENTIFY: u8 = 0x06;
 const HOST_ABORTED: u16 = 0x371;
+/// Invalid Command Opcode, Invalid Field in Command and Invalid Log Page.
+const REJECTIONS: [u16; 3] = [0x001, 0x002, 0x109];
 const PAGE: usize = 4096;
 
 /// When a command times out the kernel resets the controller, which cancels whatever the command
@@ -88,24 +91,26 @@ impl Admin {
         self.log(0x01, most.min(self.identify.slots * SIZE), may_have_entries)
     }
 
-    /// Log 06h, if the drive has one.
-    pub fn self_test(&mut self) -> Option<SelfTest> {
-        if !self.identify.has_self_test || self.memo.rejects_self_test() {
-            return None;
+    /// Log 06h. A drive that rejects it has none, whatever it says.
+    pub fn self_test(&mut self) -> Result<Option<SelfTest>> {
+        if !self.identify.has_self_test {
+            return Ok(None);
         }
-        let page = self.log(0x06, SELF_TEST_SIZE, false);
-        if page.as_ref().is_err_and(|error| !error.is::<io::Error>()) {
-            self.memo.note_rejected_self_test();
+        match self.log(0x06, SELF_TEST_SIZE, false) {
+            Err(_) if self.memo.has_rejected(0x06) => Ok(None),
+            page => Ok(pages::self_test(&page?)),
         }
-        pages::self_test(&page.ok()?)
     }
 
     /// Reads with RAE set, which leaves a pending event to whoever waits for it. Some drives
     /// answer that with zeros, so with `doubts_zeros` such a page is read again without.
-    fn log(&mut self, id: u32, length: usize, doubts_zeros: bool) -> Result<Vec<u8>> {
+    fn log(&mut self, id: u8, length: usize, doubts_zeros: bool) -> Result<Vec<u8>> {
+        if self.memo.has_rejected(id) {
+            bail!("the drive has rejected this log, and is not asked again in this boot");
+        }
         let has_rae = self.identify.has_rae;
         let mut read = |rae: bool| {
-            let cdw10 = ((length as u32 / 4 - 1) << 16) | (u32::from(rae) << 15) | id;
+            let cdw10 = ((length as u32 / 4 - 1) << 16) | (u32::from(rae) << 15) | u32::from(id);
             self.submit(GET_LOG_PAGE, u32::MAX, cdw10, length)
         };
         let page = read(has_rae)?;
@@ -147,9 +152,12 @@ impl Admin {
         };
         let result = self.memo.guard(send, was_reset);
         if was_reset(&result) {
-            return Err(io::Error::other("a reset cancelled nvme-errlog's command").into());
+            bail!("a reset cancelled nvme-errlog's command");
         }
         let status = result?;
+        if opcode == GET_LOG_PAGE && REJECTIONS.contains(&status.code()) {
+            self.memo.note_rejection(cdw10 as u8);
+        }
         if status.0 != 0 {
             let context = Context {
                 sqid: 0,

@@ -17,7 +17,8 @@ const MOST_RESETS: u8 = 2;
 pub struct Memo {
     path: PathBuf,
     resets: u8,
-    rejects_self_test: bool,
+    /// The logs that it has rejected. Each further read would add an entry to its error log.
+    rejected: Vec<u8>,
 }
 
 impl Memo {
@@ -28,11 +29,11 @@ impl Memo {
         let name = name.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
         let path = Path::new(FOLDER).join(&name[..name.len().min(255)]);
         let saved = fs::read(&path).unwrap_or_default();
-        let (resets, rejects_self_test) = serde_json::from_slice(&saved).unwrap_or_default();
+        let (resets, rejected) = serde_json::from_slice(&saved).unwrap_or_default();
         Self {
             path,
             resets,
-            rejects_self_test,
+            rejected,
         }
     }
 
@@ -54,18 +55,17 @@ impl Memo {
         result
     }
 
-    pub fn rejects_self_test(&self) -> bool {
-        self.rejects_self_test
+    pub fn has_rejected(&self, log: u8) -> bool {
+        self.rejected.contains(&log)
     }
 
-    /// Each further read would add an entry to the error log.
-    pub fn note_rejected_self_test(&mut self) {
-        self.rejects_self_test = true;
+    pub fn note_rejection(&mut self, log: u8) {
+        self.rejected.push(log);
         self.save();
     }
 
     fn save(&self) {
-        let text = format!("[{},{}]\n", self.resets, self.rejects_self_test);
+        let text = format!("[{}, {:?}]\n", self.resets, self.rejected);
         let _ = fs::create_dir_all(FOLDER).and_then(|()| fs::write(&self.path, text));
     }
 }

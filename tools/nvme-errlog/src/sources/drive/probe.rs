@@ -7,7 +7,7 @@
 
 use super::admin::Admin;
 use super::memo::Memo;
-use crate::model::{Smart, State};
+use crate::model::{SelfTest, Smart, State};
 use crate::sources::sysfs::{Controller, Sysfs};
 use anyhow::{bail, Context, Result};
 use errlog::spec::entry::{self, SIZE};
@@ -36,6 +36,7 @@ enum Answer {
     Failed(String),
     Smart(Result<Smart, String>),
     Log(Result<Log, String>),
+    SelfTest(Result<Option<SelfTest>, String>),
 }
 
 /// The child's side. It waits up to `patience` seconds for its turn, and asks for SMART, the error
@@ -78,9 +79,7 @@ pub fn serve(
     };
     send(Answer::Log(log.map_err(text)))?;
 
-    let Ok(smart) = smart else { return Ok(()) };
-    let self_test = admin.self_test();
-    send(Answer::Smart(Ok(Smart { self_test, ..smart })))
+    send(Answer::SelfTest(admin.self_test().map_err(text)))
 }
 
 fn error_log(controller: &Controller, admin: &mut Admin, may_have_entries: bool) -> Result<Log> {
@@ -124,6 +123,7 @@ pub struct Probe(Result<Child>);
 pub struct Answers {
     pub smart: Result<Smart, String>,
     pub log: Result<Log, String>,
+    pub self_test: Result<Option<SelfTest>, String>,
     /// The file that keeps commands from this drive.
     pub barred_by: Option<String>,
 }
@@ -165,7 +165,8 @@ impl Probe {
         );
         let mut answers = Answers {
             smart: Err(silence.clone()),
-            log: Err(silence),
+            log: Err(silence.clone()),
+            self_test: Err(silence),
             barred_by: None,
         };
         let lines = text.split(|&byte| byte == b'\n');
@@ -175,7 +176,11 @@ impl Probe {
                 Answer::Failed(why) => (answers.smart, answers.log) = (Err(why.clone()), Err(why)),
                 Answer::Smart(smart) => answers.smart = smart,
                 Answer::Log(log) => answers.log = log,
+                Answer::SelfTest(test) => answers.self_test = test,
             }
+        }
+        if let (Ok(smart), Ok(test)) = (&mut answers.smart, &answers.self_test) {
+            smart.self_test = *test;
         }
         answers
     }

@@ -59,6 +59,8 @@ pub struct Section {
     pub entries: Vec<Line>,
     pub failures: Vec<Line>,
     pub smart: Smart,
+    /// What SMART counted before, if smartd has told of a change.
+    pub(super) earlier_media_errors: Option<u128>,
     /// The kernel's own, oldest first.
     pub messages: Vec<Observation>,
     /// Part of the input was left out, which may have been this drive's.
@@ -148,8 +150,14 @@ impl Section {
         if is_bare && matches!(self.log, Coverage::Part { missing: Some(1..) }) {
             self.log = Coverage::Unread("the input has none of its entries".into());
         }
-        let smart = (self.has_smart())
-            .then(|| Observation::new(When::Unknown, What::Smart(self.smart.into())));
+        let earlier = self.earlier_media_errors.map(|count| Smart {
+            media_errors: Some(count),
+            ..Smart::default()
+        });
+        let readings = earlier
+            .into_iter()
+            .chain(self.has_smart().then_some(self.smart));
+        let smart = readings.map(|it| Observation::new(When::Unknown, What::Smart(it.into())));
         let lines = self
             .events_of_entries()
             .into_iter()
@@ -540,5 +548,8 @@ pub fn device_name(word: &str) -> Option<&str> {
 /// What the names of a drive's controller and of its namespaces have in common.
 fn controller(device: &str) -> &str {
     let number = device.trim_start_matches(char::is_alphabetic);
+    if !number.starts_with(|c: char| c.is_ascii_digit()) {
+        return device;
+    }
     number.split('n').next().unwrap_or(number)
 }

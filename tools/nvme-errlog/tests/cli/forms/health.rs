@@ -159,7 +159,11 @@ fn smartd_is_heard_however_often_it_repeats_itself() {
         ),
         (
             "Media and Data Integrity Errors changed from 0 to 3",
-            "warning media unreadable",
+            "critical media unreadable",
+        ),
+        (
+            "Temperature 85 Celsius reached critical limit of 80 Celsius (Min/Max 30/85!)",
+            "warning temperature unreadable",
         ),
         (
             "Self-Test Log error count increased from 0 to 1",
@@ -189,4 +193,20 @@ fn figures_in_prose_or_of_other_programs_change_nothing() {
         judged("Percentage Used:   140%\n"),
         "warning wear unreadable"
     );
+}
+
+#[test]
+fn no_later_line_of_smartd_takes_a_warning_back_whatever_the_device_is_called() {
+    for device in [
+        "nvme0",
+        "disk/by-id/nvme-Some_Drive_S1",
+        "disk/by-path/pci-0000:01:00.0-nvme-1",
+    ] {
+        let line =
+            |bits| format!("smartd[7]: Device: /dev/{device}, Critical Warning ({bits}): x\n");
+        assert_eq!(
+            judged(&(line("0x08") + &line("0x02"))),
+            "critical device temperature unreadable"
+        );
+    }
 }

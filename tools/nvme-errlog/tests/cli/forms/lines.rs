@@ -255,3 +255,19 @@ fn one_serial_under_two_names_is_one_drive() {
     );
     assert_eq!(column(&entries(journal), "device"), "nvme0 nvme1 nvme0");
 }
+
+#[test]
+fn two_copies_of_a_history_count_once() {
+    let saved = format!("{TIME} {OLD}\n{TIME} {FAILURE}\n");
+    assert_eq!(verdicts(saved.repeat(2)), verdicts(&saved));
+    assert_eq!(entries(saved.repeat(2)).len(), 4);
+}
+
+#[test]
+fn an_entry_that_was_read_long_before_a_failure_is_another_fault() {
+    let entry = "error_count=1 class=media sqid=1 cmdid=0x0014 lba=9 status_field=0x6281";
+    for (second, count) in [("55:58", 2), ("56:03", 1), ("59:00", 1)] {
+        let text = format!("time=2026-12-21T09:{second}.000000Z {entry}\n{TIME} {FAILURE}\n");
+        assert_eq!(verdicts(text)[0]["findings"][0]["count"], count, "{second}");
+    }
+}

@@ -148,29 +148,44 @@ fn put_self_test(test: SelfTest, is_first: bool, sections: &mut Sections) {
     section.smart.self_test.get_or_insert(test);
 }
 
-/// smartd repeats itself, so a later line about a device replaces an earlier one's figure.
+/// smartd repeats itself, so the lines about one device go together. A later figure replaces an
+/// earlier one, but no warning is taken back.
 fn smartd(at: &mut Cursor, sections: &mut Sections) -> Option<()> {
     at.eat("Device: /dev/").then_some(())?;
-    let device = sections::device_name(at.word())?;
-    let changed_to = |at: &mut Cursor| {
-        at.eat("changed from").then(|| at.word())?;
-        at.eat("to").then(|| at.token().parse::<u128>().ok())?
+    let path = at.word().trim_end_matches(',');
+    let link = path
+        .strip_prefix("disk/")
+        .and_then(|it| it.rsplit('/').next());
+    let device = sections::device_name(path).or(link.filter(|it| it.contains("nvme")))?;
+    let change = |at: &mut Cursor| {
+        let from = at
+            .eat("changed from")
+            .then(|| at.word())?
+            .trim_end_matches('%');
+        let to = at.eat("to").then(|| at.token())?;
+        from.parse::<u128>().ok().zip(to.parse::<u128>().ok())
     };
-    let mut smart = Smart::default();
+    let (mut smart, mut earlier) = (Smart::default(), None);
     if at.eat("Critical Warning (") {
         smart.critical_warning = Some(fields::number(at.token())?.try_into().ok()?);
     } else if at.eat("Media and Data Integrity Errors") {
-        smart.media_errors = Some(changed_to(at)?);
+        (earlier, smart.media_errors) = change(at).map(|(from, to)| (Some(from), Some(to)))?;
     } else if at.eat("Self-Test Log error count increased") || at.eat("new Self-Test Log error") {
         smart.self_test = SelfTest::with_result(7);
+    } else if at.eat("Temperature") {
+        smart.temperature = Some(at.token().parse().ok()?);
+        at.eat("Celsius reached critical limit of").then_some(())?;
+        smart.temperature_threshold = Some(at.token().parse().ok()?);
     } else {
         let (field, _) = PERCENTAGES.iter().find(|(_, [label, ..])| at.eat(label))?;
-        *field(&mut smart) = Some(changed_to(at)?.try_into().ok()?);
+        *field(&mut smart) = Some(change(at)?.1.try_into().ok()?);
     }
     sections.name(Some(device));
-    let is_a_report = |it: &Section| Figure::ErrorLogEntries.is_in(it);
-    let section = sections.section(is_a_report);
+    let section = sections.section(|it| Figure::ErrorLogEntries.is_in(it));
+    let known = section.smart.critical_warning.unwrap_or(0);
+    smart.critical_warning = smart.critical_warning.map(|bits| bits | known);
     section.smart = smart.or(section.smart);
+    section.earlier_media_errors = section.earlier_media_errors.or(earlier);
     Some(())
 }
 
