@@ -13,6 +13,9 @@ enum Key<'a> {
     Aen(&'a str),
 }
 
+/// How many entries with its queue, id and status are tried for a failure. It keeps the time linear.
+const MOST_TRIES: usize = 64;
+
 /// For each failure, the index of its entry. Both are newest first, and no entry is given twice.
 pub fn pair(entries: &[&Line], failures: &[&Line]) -> Vec<Option<usize>> {
     if failures.is_empty() {
@@ -27,11 +30,10 @@ pub fn pair(entries: &[&Line], failures: &[&Line]) -> Vec<Option<usize>> {
     // An entry can answer both for a command and for the event that announced it.
     let mut take = |key, failure: &Line| {
         let candidates = waiting.get_mut(&key)?;
-        let entry = entries[*candidates.last()?];
-        if !can_follow(entry, failure) {
-            return None;
-        }
-        candidates.pop()
+        let mut newest = candidates.iter().rev().take(MOST_TRIES);
+        let depth = newest
+            .position(|&at| can_follow(entries[at], failure) && is_within(entries[at], failure))?;
+        Some(candidates.remove(candidates.len() - 1 - depth))
     };
     let partner = |&failure| {
         let mut keys = keys_of_failure(failure).into_iter();
@@ -49,6 +51,13 @@ fn can_follow(entry: &Line, failure: &Line) -> bool {
         Some((read, failed)) => failed.duration_since(read) <= SLACK,
         None => !entry.is_backlog,
     }
+}
+
+/// Whether the block that `entry` names can be one that the failed command asked for.
+fn is_within(entry: &Line, failure: &Line) -> bool {
+    let blocks = entry.blocks().zip(failure.blocks());
+    entry.cmd_slba.is_some()
+        || blocks.is_none_or(|(named, asked)| (asked.first..=asked.last).contains(&named.first))
 }
 
 /// Whether `entry` tells all that the `failure` which it is paired with does.

@@ -11,6 +11,7 @@ mod kernel;
 mod locate;
 mod manual;
 mod metrics;
+mod seam;
 mod show;
 mod store;
 mod support;

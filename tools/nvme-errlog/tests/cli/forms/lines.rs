@@ -265,7 +265,7 @@ fn two_copies_of_a_history_count_once() {
 
 #[test]
 fn an_entry_that_was_read_long_before_a_failure_is_another_fault() {
-    let entry = "error_count=1 class=media sqid=1 cmdid=0x0014 lba=9 status_field=0x6281";
+    let entry = "error_count=1 class=media sqid=1 cmdid=0x0014 lba=4099 status_field=0x6281";
     for (second, count) in [("55:58", 2), ("56:03", 1), ("59:00", 1)] {
         let text = format!("time=2026-12-21T09:{second}.000000Z {entry}\n{TIME} {FAILURE}\n");
         assert_eq!(verdicts(text)[0]["findings"][0]["count"], count, "{second}");
