@@ -16,6 +16,7 @@ from harness.controller import Controller
 from harness.fake_drive import MEDIA, STATUS_OF, TRANSIENT_ERROR, FakeDrive, watched_drive
 from harness.passthru import BAD_IDENTIFY, read_blocks
 from harness.programs import Program, scratch_folder, start_udevd
+from harness.store import DEFAULT, Store
 from harness.system import CHECKOUT, NOBODY, read, run
 
 SAMPLES = f"{CHECKOUT}/samples"
@@ -161,9 +162,10 @@ def scrape() -> str:
 
 @marks.stock_kernel
 def test_systemd_units_and_node_exporter() -> None:
-    drive, ctrl = watched_drive()
+    # The verdict on the usual serial would take in what other tests have left in the kernel's log.
+    drive, ctrl = watched_drive("set serial=UNIT0001")
     cause_errors(drive, ctrl)
-    journal = scratch_folder()
+    journal, store = scratch_folder(), Store(DEFAULT)
     defer(lambda: shutil.rmtree("/var/lib/nvme-errlog"))
 
     def logged(key: str = "error_count") -> list[int]:
@@ -177,6 +179,8 @@ def test_systemd_units_and_node_exporter() -> None:
         wait_for(lambda: os.path.exists(TEXTFILE), "the timer's file", 5 * PATIENCE)
         wait_equal(logged, [1, 2, 3], "the journal")
         defer(lambda: os.unlink(TEXTFILE))
+        # The unit has the rights for this.
+        store.wait("UNIT0001", "smart", "change", 1)
         systemctl(systemd, "restart", "nvme-errlog.service")
         ctrl.admin(BAD_IDENTIFY)
         wait_equal(logged, [1, 2, 3, 4], "the journal")
@@ -184,11 +188,13 @@ def test_systemd_units_and_node_exporter() -> None:
         metrics = scrape()
         module.unload()
         systemctl(systemd, "start", "--no-block", "nvme-errlog-metrics.service")
-        wait_equal(lambda: read(TEXTFILE), "nvme_error_log_up 0", "the file with no module")
+        wait_for(lambda: "nvme_error_log_up 0\n" in read(TEXTFILE), "the file with no module")
+        assert 'media_errors_total{serial="UNIT0001"' in read(TEXTFILE), read(TEXTFILE)
 
     for line in (f'nvme_error_log_entries_total{{class="media",device="{ctrl}"}} 2\n',
                  f'nvme_error_log_failures_total{{class="media",device="{ctrl}"}} 2\n',
-                 f'nvme_error_log_info{{device="{ctrl}",model="fake-drive",serial="FAKE0001"}} 1\n',
+                 f'nvme_error_log_info{{device="{ctrl}",model="fake-drive",serial="UNIT0001"}} 1\n',
+                 'nvme_error_log_verdict{cause="media",model="fake-drive",serial="UNIT0001"} 2\n',
                  f'node_nvme_info{{device="{ctrl}",',
                  'node_scrape_collector_success{collector="nvme"} 1\n',
                  "node_textfile_scrape_error 0\n"):

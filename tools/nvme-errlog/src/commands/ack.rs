@@ -39,7 +39,10 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Ack, out: &mut impl Write) ->
             _ => false,
         });
         let ack = Observation::new(When::At(now), What::Ack(options.note.clone()));
-        for mut seen in answers.cloned().chain([ack]) {
+        let dead = observations
+            .iter()
+            .filter(|seen| matches!(seen.what, What::Dead));
+        for mut seen in answers.cloned().chain([ack]).chain(dead.cloned()) {
             if seen.when == When::Unknown {
                 seen.when = When::Before(now);
             }

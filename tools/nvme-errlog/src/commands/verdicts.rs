@@ -3,7 +3,7 @@
 //! Each drive's verdict in brief, and the file that has those for users who may not read the store.
 
 use super::drives::{judge_now, listed};
-use crate::model::{Coverage, Level, Remedy, Smart, State};
+use crate::model::{Cause, Coverage, Level, Remedy, Smart, State};
 use crate::sources::store::Store;
 use crate::sources::sysfs::Sysfs;
 use serde::{Deserialize, Serialize};
@@ -24,6 +24,8 @@ pub struct Verdict {
     pub smart: Option<Smart>,
     is_acknowledged: bool,
     may_lapse: bool,
+    /// How many failures the module has counted.
+    failures: u64,
 }
 
 pub struct Published {
@@ -34,20 +36,27 @@ pub struct Published {
 /// Sends no command.
 pub fn current(sysfs: &Sysfs, store: &Store) -> Vec<Verdict> {
     let (mut live, trouble) = of_machine(sysfs, store);
-    let file = store.beside(SUFFIX);
-    let file = file.filter(|_| trouble == Some(Remedy::OpenTheStoreAsRoot));
-    let text = file
-        .and_then(|file| fs::read(file).ok())
-        .unwrap_or_default();
-    let recorded: Vec<Verdict> = serde_json::from_slice(&text).unwrap_or_default();
+    let Some(file) = (store.beside(SUFFIX)).filter(|_| trouble == Some(Remedy::OpenTheStoreAsRoot))
+    else {
+        return live;
+    };
+    let text = fs::read(file).unwrap_or_default();
+    let Ok(recorded) = serde_json::from_slice::<Vec<Verdict>>(&text) else {
+        for verdict in live.iter_mut().filter(|it| it.gravity() == 0) {
+            verdict.exit_status = Level::Unknown.exit_status();
+            verdict.cause = Cause::Unreadable.name().into();
+        }
+        return live;
+    };
     for mut recorded in recorded {
         let Some(live) = live.iter_mut().find(|it| recorded.is_of_same_drive(it)) else {
             recorded.is_present = false;
             live.extend(Some(recorded).filter(|it| it.gravity() > 0));
             continue;
         };
-        // The counters know of no acknowledgement.
-        if recorded.is_acknowledged || recorded.gravity() >= live.gravity() {
+        // The counters know of no acknowledgement. They matter if the file has fallen behind them.
+        let is_up_to_date = recorded.is_acknowledged && live.failures <= recorded.failures;
+        if is_up_to_date || recorded.gravity() >= live.gravity() {
             (live.exit_status, live.cause) = (recorded.exit_status, recorded.cause);
         }
         live.smart = recorded.smart;
@@ -104,11 +113,17 @@ fn of_machine(sysfs: &Sysfs, store: &Store) -> (Vec<Verdict>, Option<Remedy>) {
         }
         let judgement = judge_now(&drive, None);
         let mut standing = judgement.findings.iter().filter(|it| it.level != Level::Ok);
+        let failed = drive
+            .stats
+            .iter()
+            .filter_map(|stats| stats.failed)
+            .flatten();
         let verdict = Verdict {
             serial,
             model: drive.identity.model.clone().unwrap_or_default(),
             exit_status: judgement.level().exit_status(),
             cause: judgement.cause().name().into(),
+            failures: failed.fold(0, u64::saturating_add),
             is_present: !drive.is_gone,
             smart: drive.smart().copied(),
             is_acknowledged: judgement.acknowledged.is_some(),

@@ -4,7 +4,7 @@
 //!
 //! [`live::gather`] gives the drives of this machine, and [`file::read`] those in a file.
 
-mod boot;
+pub mod boot;
 mod clock;
 pub mod drive;
 mod dump;

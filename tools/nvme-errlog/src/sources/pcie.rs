@@ -5,6 +5,7 @@
 use super::clock;
 use super::sysfs::{block, Controller, Sysfs};
 use crate::model::pcie::{Address, Link};
+use crate::model::Identity;
 use jiff::Timestamp;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -21,6 +22,14 @@ pub fn slot(sysfs: &Sysfs, function: Address) -> Option<String> {
     let (device, _) = address.rsplit_once('.')?;
     let is_it = |name: &String| text(&slots.join(name).join("address")).as_deref() == Some(device);
     block::names_in(&slots).into_iter().find(is_it)
+}
+
+/// The controller's identity, with its slot.
+pub fn identity(sysfs: &Sysfs, controller: &Controller) -> Identity {
+    Identity {
+        slot: address(controller).and_then(|address| slot(sysfs, address)),
+        ..controller.identity()
+    }
 }
 
 /// Each port with each bus that it leads to. They stay when a drive has gone.

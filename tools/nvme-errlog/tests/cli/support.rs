@@ -104,6 +104,10 @@ impl Tree {
             name,
             "fetch_count=1 fetch_error_count=0 lost_count=0 evicted_count=0",
         );
+        self.entries(name, entries);
+    }
+
+    pub fn entries(&self, name: &str, entries: &[impl AsRef<str>]) {
         self.lines(name, ["error_log", "error_count", ""], entries);
     }
 

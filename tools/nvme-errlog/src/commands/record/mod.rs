@@ -94,7 +94,8 @@ fn watch(
     let mut watcher = Watcher::new(sysfs);
     loop {
         let is_last = stop.is_raised();
-        if is_last || schedule.end().is_some_and(|end| end <= Instant::now()) {
+        let is_time = schedule.end().is_some_and(|end| end <= Instant::now());
+        if is_last || is_time {
             watcher.look_again();
         }
         let batch = watcher.read();
@@ -105,7 +106,7 @@ fn watch(
         if is_last {
             return Ok(());
         }
-        let drives = has_looked.then(|| schedule.take(watcher.drives()));
+        let drives = (has_looked || is_time).then(|| schedule.take(watcher.drives()));
         if let Some(drives) = drives.filter(|drives| !drives.is_empty()) {
             let (sysfs, queue) = (sysfs.clone(), queue.clone());
             thread::Builder::new().spawn(move || queue.add(smart::read(&sysfs, &drives)))?;

@@ -3,11 +3,12 @@
 //! Reading what the store is to keep: the controllers, the module's lines and the kernel's messages.
 
 use crate::commands::follow::{Cursor, Uevents};
-use crate::model::{Identity, Source};
+use crate::model::{Identity, Source, What};
 use crate::render::warn;
-use crate::sources::junk;
+use crate::sources::kernel::Follower;
 use crate::sources::store::{Batch, Key, Sighting, Stream};
 use crate::sources::sysfs::{self, Controller, Sysfs};
+use crate::sources::{boot, junk, pcie};
 use jiff::Timestamp;
 use rustix::event::{poll, PollFd, PollFlags, Timespec};
 use rustix::io::retry_on_intr;
@@ -23,6 +24,11 @@ pub struct Watcher<'a> {
     controllers: BTreeMap<Key, Watched>,
     /// Whether controllers may have come or gone.
     must_look: bool,
+    /// The controllers on PCIe whose links are to be read.
+    links: Vec<Controller>,
+    kernel: Option<Follower>,
+    /// How many of the kernel's messages are known to have been missed, once it has been read.
+    missed: Option<u64>,
 }
 
 struct Watched {
@@ -44,10 +50,20 @@ struct Log {
 
 impl<'a> Watcher<'a> {
     pub fn new(sysfs: &'a Sysfs) -> Self {
+        let refused = |error| {
+            warn(format_args!(
+                "the kernel's messages are not kept: /dev/kmsg: {error}"
+            ))
+        };
+        // A copy of sysfs may be another machine's.
+        let kernel = (!sysfs.is_a_copy()).then(Follower::open);
         Self {
             sysfs,
             controllers: BTreeMap::new(),
             must_look: true,
+            links: Vec::new(),
+            kernel: kernel.and_then(|it| it.map_err(refused).ok()),
+            missed: None,
         }
     }
 
@@ -70,12 +86,58 @@ impl<'a> Watcher<'a> {
             }
         }
         self.must_look = false;
+        self.read_messages(&mut batch);
+        self.read_links(&mut batch);
         batch
     }
 
-    /// Has the next batch name every controller.
+    /// Has the next batch name every controller, with a reading of its link.
     pub fn look_again(&mut self) {
         self.must_look = true;
+        let controllers = self.controllers.values().map(|it| &it.controller);
+        self.links = controllers
+            .filter(|it| pcie::address(it).is_some())
+            .cloned()
+            .collect();
+    }
+
+    fn read_messages(&mut self, batch: &mut Batch) {
+        let Some(kernel) = &mut self.kernel else {
+            return;
+        };
+        match kernel.read(self.sysfs) {
+            Ok(messages) => {
+                (messages.into_iter()).for_each(|(drive, seen)| batch.add_message(drive, seen));
+                let now = kernel.missed();
+                if let Some(before) = self.missed.replace(now).filter(|&before| before < now) {
+                    let count = now - before;
+                    warn(format_args!(
+                        "{count} of the kernel's messages were overwritten unread."
+                    ));
+                }
+            }
+            Err(error) => {
+                warn(format_args!(
+                    "the kernel's messages are no longer kept: {error}"
+                ));
+                self.kernel = None;
+            }
+        }
+    }
+
+    fn read_links(&mut self, batch: &mut Batch) {
+        let mut drives = Vec::from_iter(self.links.drain(..).map(|it| it.bare_drive()));
+        if drives.is_empty() {
+            return;
+        }
+        boot::complete(self.sysfs, &[], &mut drives);
+        for drive in drives.into_iter().filter(|it| it.identity.serial.is_some()) {
+            let links =
+                (drive.observations.into_iter()).filter(|it| matches!(it.what, What::Link(_)));
+            batch
+                .others
+                .extend(links.map(|link| (drive.identity.clone(), link)));
+        }
     }
 
     fn look(&mut self, batch: &mut Batch) {
@@ -86,9 +148,11 @@ impl<'a> Watcher<'a> {
         let mut before = std::mem::take(&mut self.controllers);
         for controller in controllers.into_iter().filter(|it| !it.is_discovery()) {
             let key = Key::of(self.sysfs, &controller);
-            let Some(mut watched) = before
-                .remove(&key)
-                .or_else(|| Watched::new(controller, now))
+            let known = before.remove(&key);
+            if known.is_none() && pcie::address(&controller).is_some() {
+                self.links.push(controller.clone());
+            }
+            let Some(mut watched) = known.or_else(|| Watched::new(self.sysfs, controller, now))
             else {
                 continue;
             };
@@ -113,6 +177,7 @@ impl<'a> Watcher<'a> {
         let files = logs().flat_map(|log| &log.files);
         let mut fds = Vec::from_iter(files.map(|(_, file, _)| PollFd::new(file, PollFlags::PRI)));
         fds.push(PollFd::new(uevents, PollFlags::IN));
+        fds.extend(self.kernel.iter().map(|it| PollFd::new(it, PollFlags::IN)));
         fds.push(PollFd::new(&stop, PollFlags::IN));
         let now = Instant::now();
         let deadline = logs().any(|log| log.is_due).then_some(now).or(deadline);
@@ -136,8 +201,8 @@ impl<'a> Watcher<'a> {
 
 impl Watched {
     /// `None` until the drive has given its serial. The kernel sends a uevent once it is up.
-    fn new(controller: Controller, arrived: Timestamp) -> Option<Self> {
-        let identity = Some(controller.identity()).filter(|it| it.serial.is_some())?;
+    fn new(sysfs: &Sysfs, controller: Controller, arrived: Timestamp) -> Option<Self> {
+        let identity = Some(pcie::identity(sysfs, &controller)).filter(|it| it.serial.is_some())?;
         let is = |file, value| controller.attribute(file).as_deref() == Some(value);
         let sighting = Sighting {
             identity,

@@ -2,7 +2,7 @@
 
 //! What waits to be written. It stays bounded for as long as the store cannot take it.
 
-use super::event::{Event, KEPT};
+use super::event::{kind_of_message, KEPT};
 use crate::model::{ByClass, Identity, Line, Observation, Source, Unkept, What, When};
 use crate::sources::sysfs::{Controller, Sysfs};
 use errlog::spec::class::Class;
@@ -197,15 +197,16 @@ impl Batch {
         let streams = self.controllers.values().flat_map(|it| &it.streams);
         let is_unrelated =
             |it: &Line| it.is_passthrough || (it.is_from_io_queue() && it.opcode == Some(READ));
-        self.others.is_empty() && !streams.flat_map(|it| &it.lines).any(is_unrelated)
+        let has_smart = (self.others.iter()).any(|(_, seen)| matches!(seen.what, What::Smart(_)));
+        !has_smart && !streams.flat_map(|it| &it.lines).any(is_unrelated)
     }
 
-    pub fn add_message(&mut self, number: u64, drive: Identity, seen: Observation) {
-        let Some(event) = Event::of(&seen) else {
+    pub fn add_message(&mut self, drive: Identity, seen: Observation) {
+        let Some(message) = seen.message() else {
             return;
         };
-        let numbers = [number; 2];
-        let queue = self.messages.entry((drive, event.kind)).or_default();
+        let (numbers, kind) = ([message.sequence; 2], kind_of_message(message));
+        let queue = self.messages.entry((drive, kind)).or_default();
         push(queue, Message { numbers, seen });
     }
 

@@ -174,7 +174,7 @@ fn kind_of(line: &Line) -> String {
 }
 
 /// Its name, and what it counts as.
-fn kind_of_message(message: &Message) -> String {
+pub fn kind_of_message(message: &Message) -> String {
     let Some(weight) = message.weight else {
         return message.name().into();
     };

@@ -7,13 +7,13 @@ use super::event::{self, Event};
 use super::read::{Contents, Remembered};
 use super::{Detail, Store};
 use crate::model::kernel::Message;
-use crate::model::{Drive, Identity, Observation, Obstacle, Remedy, Source, What, When};
-use crate::sources::live;
-use crate::sources::sysfs::Sysfs;
+use crate::model::{Drive, Identity, Kind, Observation, Obstacle, Remedy, Source, What, When};
+use crate::sources::sysfs::{device, Sysfs};
+use crate::sources::{live, pcie};
 use jiff::Timestamp;
-use std::mem;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
+use std::{mem, slice};
 
 impl Store {
     /// As [`live::gather`], with each drive's past. The remembered drives that are gone come last.
@@ -25,12 +25,14 @@ impl Store {
     ) -> Vec<Drive> {
         // The store comes first, so that it cannot be ahead of the lines.
         let start = Instant::now();
-        let contents = self.read(timeout.map(|it| it / 2));
+        let contents = self.read(timeout.map(|it| it / 2), &|it| {
+            may_stand_for(sysfs, devices, it)
+        });
         let left = timeout.map(|it| it.saturating_sub(start.elapsed()));
         let mut drives = live::gather(sysfs, devices, left);
 
         let controllers = sysfs.controllers().unwrap_or_default();
-        let present = Vec::from_iter(controllers.iter().map(|it| it.identity()));
+        let present = Vec::from_iter(controllers.iter().map(|it| pcie::identity(sysfs, it)));
         let contents = contents.unwrap_or_else(|obstacle| {
             for drive in &mut drives {
                 drive.obstacles.push(obstacle.clone());
@@ -60,6 +62,21 @@ impl Store {
         }
         drives
     }
+}
+
+/// Whether one of `devices` can be a name of `drive`, now or when it was last there.
+fn may_stand_for(sysfs: &Sysfs, devices: &[PathBuf], drive: &Identity) -> bool {
+    let is_it = |device: &PathBuf| match device::resolve(sysfs, slice::from_ref(device)) {
+        Ok(found) => (found.iter().map(|it| it.identity()))
+            .any(|it| it.serial.is_none() || it.is_same_drive(drive)),
+        Err(_) => {
+            let name = device.to_string_lossy();
+            drive.is_called(&name)
+                || name.contains(&drive.name)
+                || drive.address.as_deref() == Some(&name)
+        }
+    };
+    devices.is_empty() || devices.iter().any(is_it)
 }
 
 /// Makes one drive of the controllers that lead to it.
@@ -106,21 +123,38 @@ impl Contents {
     }
 
     /// Gives each of `drives` its past, and returns the remembered drives that are gone.
-    fn add_past(self, sysfs: &Sysfs, present: &[Identity], drives: &mut [Drive]) -> Vec<Drive> {
+    fn add_past(self, sysfs: &Sysfs, present: &[Identity], drives: &mut Vec<Drive>) -> Vec<Drive> {
         let mut gone = Vec::new();
         for known in &self.drives {
             let is_present = present.iter().any(|identity| known.is(identity));
             let later = (self.drives.iter()).filter(|other| other.arrival > known.arrival);
             let mut others = present.iter().chain(later.map(|other| &other.identity));
             let has_its_place = !is_present && !others.any(|other| known.is_replaced_by(other));
-            // What is dead at boot has an address, and no serial.
-            let is_it = |drive: &&mut Drive| match drive.identity.serial {
-                Some(_) => known.is(&drive.identity),
-                None => has_its_place && known.is_at(&drive.identity),
-            };
             let (mut past, obstacle) = known.observations();
-            if known.is_dismissed && !is_present && !self.is_whole {
-                past.retain(|seen| !matches!(seen.what, What::Smart(_)));
+            // The kernel's log may not have the serial of a drive that was lost, or is dead at boot.
+            for drive in drives.iter_mut().filter(|it| it.identity.serial.is_none()) {
+                if (has_its_place && known.is_at(&drive.identity)) || has_loss_of(&past, drive) {
+                    let name = mem::take(&mut drive.identity.name);
+                    drive.identity = Identity {
+                        name,
+                        ..known.identity.clone()
+                    };
+                    drive.is_gone = true;
+                }
+            }
+            // It has come back.
+            drives.retain(|it| !(is_present && it.is_gone && known.is(&it.identity)));
+            let is_it = |drive: &&mut Drive| known.is(&drive.identity);
+            let is_dead = |seen: &Observation| matches!(seen.what, What::Dead);
+            if known.is_dismissed {
+                for drive in drives.iter_mut().filter(is_it) {
+                    drive.is_gone |= drive.observations.iter().any(is_dead);
+                    drive.observations.retain(|seen| !is_dead(seen));
+                }
+                // What SMART last said no longer stands.
+                if !self.is_whole && drives.iter_mut().filter(is_it).all(|it| it.is_gone) {
+                    past.retain(|seen| !matches!(seen.what, What::Smart(_)));
+                }
             }
             let is_missing = has_its_place && known.is_expected(sysfs);
             if is_missing {
@@ -133,7 +167,6 @@ impl Contents {
                 }
                 known.join(last, past, self.next_message);
                 last.obstacles.extend(obstacle);
-                last.is_gone = !is_present;
             } else if !is_present {
                 let mut drive = known.as_gone(past, is_missing);
                 drive.obstacles.extend(obstacle);
@@ -142,6 +175,16 @@ impl Contents {
         }
         gone
     }
+}
+
+/// Whether `past` has the very message that tells of the loss of `drive`.
+fn has_loss_of(past: &[Observation], drive: &Drive) -> bool {
+    let is_loss = |it: &&Message| it.weight.is_some_and(|weight| weight.kind == Kind::Lost);
+    let mut stored = past.iter().filter_map(Observation::message).filter(is_loss);
+    stored.any(|stored| {
+        let mut live = drive.messages();
+        live.any(|(_, it)| (it.sequence, &it.text) == (stored.sequence, &stored.text))
+    })
 }
 
 impl Remembered {
@@ -220,13 +263,6 @@ impl Remembered {
         }
         past.append(&mut drive.observations);
         drive.observations = past;
-        if drive.identity.serial.is_none() {
-            let name = mem::take(&mut drive.identity.name);
-            drive.identity = Identity {
-                name,
-                ..self.identity.clone()
-            };
-        }
     }
 
     /// Its last name may be another's by now, so it goes by its serial.

@@ -19,7 +19,7 @@ pub use writer::Writer;
 use crate::model::{Obstacle, Remedy};
 use crate::sources::sysfs::Sysfs;
 use anyhow::{anyhow, Context, Error, Result};
-use read::{Contents, Detail};
+use read::{Contents, Detail, Wanted};
 use rustix::fs::{flock, FlockOperation};
 use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
@@ -69,13 +69,14 @@ impl Store {
         Some(file::beside(self.path.as_deref()?, suffix))
     }
 
-    /// What it holds, which is nothing if it does not exist.
-    fn read(&self, timeout: Option<Duration>) -> Result<Contents, Obstacle> {
+    /// What it holds, which is nothing if it does not exist. Of a whole store, only the drives that
+    /// `is_wanted` need have their events.
+    fn read(&self, timeout: Option<Duration>, is_wanted: Wanted) -> Result<Contents, Obstacle> {
         let Some(path) = &self.path else {
             return Ok(Contents::default());
         };
         let answer = match self.detail {
-            Detail::All => answer(path, Detail::All),
+            Detail::All => answer(path, Detail::All, is_wanted),
             Detail::Verdict => ask_a_child(path, timeout.unwrap_or(PATIENCE).min(PATIENCE))
                 .unwrap_or_else(|error| Err((format!("{error:#}"), false))),
         };
@@ -94,7 +95,7 @@ impl Store {
 /// The contents; or why there are none, and whether that is for want of permission.
 type Answer = Result<Contents, (String, bool)>;
 
-fn answer(path: &Path, detail: Detail) -> Answer {
+fn answer(path: &Path, detail: Detail, is_wanted: Wanted) -> Answer {
     let read = || {
         if !file::exists(path)? {
             return Ok(Contents::default());
@@ -108,7 +109,12 @@ fn answer(path: &Path, detail: Detail) -> Answer {
         let Some(mut store) = file::open_to_read(path)? else {
             return Ok(Contents::default());
         };
-        Ok(read::contents(&mut store, &file::boot_id(), detail)?)
+        Ok(read::contents(
+            &mut store,
+            &file::boot_id(),
+            detail,
+            is_wanted,
+        )?)
     };
     read().map_err(|error: Error| {
         let kind = error.downcast_ref().map(io::Error::kind);
@@ -121,7 +127,7 @@ fn answer(path: &Path, detail: Detail) -> Answer {
 
 /// The child's side of [`ask_a_child`].
 pub fn serve(store: &Store, out: &mut impl Write) -> Result<()> {
-    let answer = answer(store.path()?, Detail::Verdict);
+    let answer = answer(store.path()?, Detail::Verdict, &|_| true);
     Ok(out.write_all(&serde_json::to_vec(&answer)?)?)
 }
 

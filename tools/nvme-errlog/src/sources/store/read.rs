@@ -25,6 +25,8 @@ pub enum Detail {
     Verdict,
 }
 
+pub type Wanted<'a> = &'a dyn Fn(&Identity) -> bool;
+
 /// The store as it was at one moment.
 #[derive(Default, Deserialize, Serialize)]
 pub struct Contents {
@@ -55,12 +57,18 @@ pub struct Remembered {
     pub events: Vec<Event>,
 }
 
-pub fn contents(store: &mut Connection, boot: &str, detail: Detail) -> Result<Contents> {
+/// Only the drives that `is_wanted` have their events.
+pub fn contents(
+    store: &mut Connection,
+    boot: &str,
+    detail: Detail,
+    is_wanted: Wanted,
+) -> Result<Contents> {
     let store = store.transaction()?;
     let mut contents = drives(&store, boot)?;
     contents.is_whole = detail == Detail::All;
     let limit = limit(&store, detail)?;
-    for drive in &mut contents.drives {
+    for drive in (contents.drives.iter_mut()).filter(|it| is_wanted(&it.identity)) {
         drive.events = events(&store, drive, limit, detail)?;
     }
     Ok(contents)

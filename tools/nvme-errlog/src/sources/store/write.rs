@@ -294,6 +294,10 @@ impl Writer<'_> {
     }
 
     fn add_other(&self, drive: i64, seen: &Observation) -> Result<()> {
+        // It follows the ack of a drive whose controller is dead, and so as good as gone.
+        if let What::Dead = seen.what {
+            self.run("UPDATE drive SET is_dismissed = 1 WHERE id = ?", [drive])?;
+        }
         let Some(mut event) = Event::of(seen) else {
             return Ok(());
         };

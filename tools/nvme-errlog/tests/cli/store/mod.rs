@@ -48,8 +48,7 @@ impl Machine {
 
     /// Gives nvme0 other lines, newest first.
     fn log(&self, entries: &[impl AsRef<str>]) {
-        self.unplug("nvme0");
-        self.plug("nvme0", "S0", 0, entries);
+        self.tree.entries("nvme0", entries);
     }
 
     /// Leaves it with no controller.
