@@ -15,6 +15,8 @@ pub mod model;
 pub mod render;
 pub mod sources;
 
+pub use locate::in_image;
+
 use anyhow::Result;
 use clap::Parser;
 use cli::{Cli, Command};
@@ -63,7 +65,7 @@ fn run(cli: Cli, out: &mut impl Write) -> Result<ExitCode> {
             view,
             failures,
         } => decode::run(&file, &view, failures, out),
-        Command::Locate(options) => locate::run(&sysfs, &options, out),
+        Command::Locate(options) => locate::run(&sysfs, &store, &options, out),
         Command::Record(options) => record::run(&sysfs, &store, &options, out),
         Command::History(options) => history::run(&sysfs, &store, &options, out),
         Command::Ack(options) => ack::run(&sysfs, &store, &options, out),

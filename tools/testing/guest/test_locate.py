@@ -2,50 +2,26 @@
 """nvme-errlog locate. A mark is written into a file, and found again on the backing store."""
 
 import errno
-import json
+import fcntl
 import os
+import re
+import struct
 import subprocess
-from typing import Any
 
 from harness import marks, module, storage
 from harness.check import PATIENCE, equal, fails_with, stays
-from harness.cleanup import defer
-from harness.fake_drive import HOST, MEDIA, watched_drive
+from harness.cleanup import defer, scope
+from harness.fake_drive import HOST, MEDIA, FakeDrive, unwatched_drive, watched_drive
+from harness.locate import expect, locate, mark_file, settle
 from harness.nvmet import Target
 from harness.programs import Program
 from harness.storage import MIB, Namespace, block_with, mounted
-from harness.system import read_bytes, run
+from harness.system import open_fd, read, read_bytes, run
 
-Found = dict[str, Any]
 # Not the first block of a block of the file system, if those are larger.
 OFFSET = 5 * 4096 + 1024
-
-
-def locate(*arguments: object) -> list[Found]:
-    output = run("nvme-errlog", "locate", "--json", *map(str, arguments))
-    return [json.loads(line) for line in output.splitlines()]
-
-
-def expect(found: Found, note: str = "", /, **expected: object) -> None:
-    """None is a key that must be left out."""
-    equal({key: found.get(key) for key in expected}, expected, f"{found}")
-    assert note in found.get("note", ""), f"no {note!r} in {found}"
-
-
-def mark_file(path: str, offset: int, mark: bytes = b"") -> bytes:
-    """Makes a file with a hole, data, and the mark within that."""
-    mark = mark or os.urandom(16).hex().encode()
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT), "wb", 0) as file:
-        file.seek(offset - 8192)
-        file.write(b"." * 8192 + mark.ljust(8192, b"."))
-        os.fsync(file.fileno())
-    return mark
-
-
-def settle(point: str) -> None:
-    """Has the file system free what was deleted, and write its metadata in place."""
-    run("fsfreeze", "--freeze", point)
-    run("fsfreeze", "--unfreeze", point)
+# Or else mounting would itself meet a bad block of inodes: in probing for the type, or in ext4.
+WITHOUT_READING_AHEAD = "-t", "ext4", "-o", "errors=remount-ro,inode_readahead_blks=0"
 
 
 def one_namespace(block_size: int) -> tuple[Namespace, str]:
@@ -146,10 +122,12 @@ def test_lvm_in_pieces_on_luks() -> None:
         before, changed, after = states
         (lba,) = (at // 4096 for at in range(0, len(before), 4096)
                   if after[at:at + 16] == before[at:at + 16] != changed[at:at + 16])
-        file, header, spare = locate(disk, lba, 256, 42 * 256)
+        file, header, keys, lvm, spare = locate(disk, lba, 256, 300, 3 * 256 + 1, 42 * 256)
         expect(file, partition=partition, mapped=["/dev/mapper/plain", volume],
                path=f"{point}/file", offset=8192)
-        expect(header, "no active volume", partition=partition, mapped=None, path=None)
+        for found in header, keys:
+            expect(found, "LUKS header", partition=partition, mapped=None, content="metadata")
+        expect(lvm, "metadata of LVM", mapped=["/dev/mapper/plain"], content="metadata")
         expect(spare, "no active volume", mapped=["/dev/mapper/plain"], path=None)
 
 
@@ -187,25 +165,135 @@ def test_two_paths_to_two_namespaces_and_any_file_name() -> None:
 @marks.stock_kernel
 def test_it_stops_at_a_layer_that_it_does_not_know() -> None:
     namespace, disk = one_namespace(512)
-    left, right, swap, path, member = storage.partition(disk, *["4MiB"] * 5)
-    array = storage.raid_member(member)
-    striped = storage.mapped("stripes", f"0 16384 striped 2 8 {left} 0 {right} 0")
+    metadata, data, swap, path = storage.partition(disk, *["4MiB"] * 4)
+    storage.mapped("pool", f"0 8192 thin-pool {metadata} {data} 128 0")
     multipath = storage.mapped(
         "paths", f"0 8192 multipath 2 queue_mode bio 0 1 1 round-robin 0 1 1 {path} 1")
     run("mkswap", swap)
     run("swapon", swap)
     defer(lambda: run("swapoff", swap))
-    storage.make_ext4(striped)
     storage.make_ext4(multipath)
-    with mounted(striped) as one, mounted(multipath) as two:
-        written = [mark_file(f"{point}/file", 8192) for point in (one, two)]
-        lbas = [block_with(mark, namespace.content(), 512) for mark in written]
-        stopped, followed, swapped, raid = locate(disk, *lbas, 10 * 2048, 18 * 2048)
-        expect(stopped, "striped", partition=(left, right)[lbas[0] >= 5 * 2048], path=None,
-               mountpoint=None)
-        expect(followed, mapped=[multipath], path=f"{two}/file", offset=8192)
+    with mounted(multipath) as point:
+        (lba,) = namespace.blocks_with(mark_file(f"{point}/file", 8192))
+        thin, followed, swapped = locate(disk, 6 * 2048, lba, 10 * 2048)
+        expect(thin, "a thin pool", partition=data, path=None, mountpoint=None, redundant=None)
+        expect(followed, mapped=[multipath], path=f"{point}/file", offset=8192, redundant=False)
         expect(swapped, "swap", partition=swap, path=None)
-        expect(raid, f"{array}, and RAID", partition=member, path=None)
+
+
+@marks.stock_kernel
+def test_a_mount_of_another_namespace_and_a_file_that_is_deleted_but_open() -> None:
+    namespace, disk = one_namespace(4096)
+    storage.make_ext4(disk)
+    with mounted(disk) as point:
+        kept, deleted = (namespace.blocks_with(mark_file(f"{point}/{name}", 8192))[0]
+                         for name in ("kept", "deleted"))
+        with open(f"{point}/deleted") as file:
+            os.unlink(file.name)
+            expect(locate(disk, deleted)[0], "deleted but open", path=None,
+                   inode=os.fstat(file.fileno()).st_ino)
+        other = Program("unshare", "--mount", "sh", "-c", "echo ready; exec cat")
+        other.wait_text("ready")
+    expect(locate(disk, kept)[0], "another mount namespace", offset=8192,
+           path=f"/proc/{other.process.pid}/root{point}/kept")
+    other.finish()
+
+
+@marks.slow_on_stock_kernel
+def test_encrypted_names_are_asked_of_the_mount() -> None:
+    add_key, set_policy = 0xC0506617, 0x800C6613
+    _, disk = one_namespace(4096)
+    run("mkfs.ext4", "-q", "-b", "4096", "-O", "encrypt", disk)
+    with mounted(disk) as point:
+        os.mkdir(f"{point}/secret")
+        with scope():
+            folder = open_fd(f"{point}/secret")
+            key = bytearray(struct.pack("I36xI36x", 2, 64) + os.urandom(64))
+            fcntl.ioctl(folder, add_key, key)
+            # Version 2, with AES-XTS and AES-CTS, for the key's identifier.
+            fcntl.ioctl(folder, set_policy, bytes([2, 1, 4, 0, 0, 0, 0, 0]) + key[8:24])
+        mark_file(f"{point}/secret/diary", 8192)
+        inode = os.stat(f"{point}/secret/diary").st_ino
+        lba = int(run("debugfs", "-R", f"bmap <{inode}> 2", disk))
+        expect(locate(disk, lba)[0], path=f"{point}/secret/diary", offset=8192)
+    with mounted(disk):
+        expect(locate(disk, lba)[0], "calls /secret/?", path=None, inode=inode)
+
+
+@marks.stock_kernel
+def test_xfs_that_has_not_yet_written_its_metadata_in_place() -> None:
+    for reverse_map, (disk, namespace) in zip((True, False), storage.namespaces(2, 512).items()):
+        storage.make_xfs(disk, reverse_map)
+        with mounted(disk) as point:
+            old = [mark_file(f"{point}/{name}", 8192) for name in ("renamed", "deleted")]
+            settle(point)
+            os.mkdir(f"{point}/folder")
+            new = mark_file(f"{point}/folder/new", 8192)
+            os.rename(f"{point}/renamed", f"{point}/folder/moved")
+            os.truncate(f"{point}/deleted", 0)
+            os.sync()
+            moved, freed, made = locate(disk, *(namespace.blocks_with(m)[0] for m in (*old, new)))
+            expect(moved, path=f"{point}/folder/moved", offset=8192)
+            expect(freed, content="free", path=None)
+            expect(made, path=f"{point}/folder/new", offset=8192)
+
+
+def ext4_with_a_bad_block_of_inodes(drive: FakeDrive, disk: str) -> tuple[int, int, int]:
+    """Returns that block, a block of a file whose inode is in it, and a block of another file."""
+    storage.make_ext4(disk)
+    with mounted(disk) as point:
+        for number in range(64):
+            os.mknod(f"{point}/empty{number}")
+            if number in (24, 63):
+                mark_file(f"{point}/file{number}", 8192, f"mark of {number}".encode())
+    found = re.search(r"at block (\d+)", run("debugfs", "-R", "imap /file24", disk))
+    assert found
+    content = read_bytes(disk, MIB)
+    drive.command(f"bad {int(found[1]) * 8}")
+    return (int(found[1]) * 8, block_with(b"mark of 24", content, 512),
+            block_with(b"mark of 63", content, 512))
+
+
+def assert_ext4_has_met_no_error(disk: str, point: str) -> None:
+    settle(point)
+    equal(read(f"/sys/fs/ext4/{os.path.basename(disk)}/errors_count"), "0", "ext4's errors")
+    os.chmod(point, 0o700)
+
+
+@marks.stock_kernel
+def test_no_file_system_is_made_to_read_a_block_that_is_known_to_be_bad() -> None:
+    drive, ctrl = watched_drive()
+    disk = ctrl.block_device()
+    inodes, behind, other = ext4_with_a_bad_block_of_inodes(drive, disk)
+    with mounted(disk, *WITHOUT_READING_AHEAD) as point:
+        for lba in other, behind, inodes:
+            drive.add(status_field=MEDIA, sqid=1, nsid=1, lba=lba)
+        ctrl.refresh()
+        failures = read_bytes(f"{ctrl.path}/error_log_failures")
+        table, unnamed, named = locate(ctrl.name)
+        (alone,) = locate(disk, behind)
+        assert_ext4_has_met_no_error(disk, point)
+        equal(read_bytes(f"{ctrl.path}/error_log_failures"), failures, "the failures afterwards")
+        expect(table, "inodes", content="metadata")
+        for found in unnamed, alone:
+            expect(found, "without inodes in a bad block, which was not read", path=None)
+        expect(named, "not confirmed", path=f"{point}/file63", offset=8192)
+        drive.command("bad off")
+
+
+@marks.stock_kernel
+def test_no_file_system_meets_a_bad_block_that_nobody_knew_of() -> None:
+    drive, ctrl = watched_drive()
+    disk = ctrl.block_device()
+    _, behind, other = ext4_with_a_bad_block_of_inodes(drive, disk)
+    drive.command("set record=0 more=0")
+    module.unload()
+    with mounted(disk, *WITHOUT_READING_AHEAD) as point:
+        unnamed, named = locate(disk, behind, other)
+        assert_ext4_has_met_no_error(disk, point)
+        expect(unnamed, "without inodes that could not be read", path=None)
+        expect(named, path=f"{point}/file63", offset=8192)
+        drive.command("bad off")
 
 
 @marks.stock_kernel
@@ -254,6 +342,26 @@ def test_the_blocks_on_record_are_found_and_never_touched() -> None:
 
 
 @marks.stock_kernel
+def test_the_blocks_of_the_kernels_messages_need_no_module() -> None:
+    drive, ctrl = unwatched_drive("set serial=UNWATCHED")
+    disk = ctrl.block_device()
+    refusal = subprocess.run(["nvme-errlog", "locate", ctrl.name], capture_output=True, text=True,
+                             timeout=PATIENCE)
+    assert f"`nvme-errlog locate {ctrl.name} LBA`" in refusal.stderr, refusal
+    storage.make_ext4(disk)
+    with mounted(disk) as point:
+        lba = block_with(mark_file(f"{point}/file", 8192), read_bytes(disk, MIB), 512)
+        drive.command(f"bad {lba}")
+        with fails_with(errno.ENODATA):
+            ctrl.read(lba, 2)
+        drive.journal()
+        (found,) = locate("UNWATCHED")
+        expect(found, lba=lba, path=f"{point}/file", offset=8192)
+        equal(drive.journal(), [], "the admin commands")
+        drive.command("bad off")
+
+
+@marks.stock_kernel
 def test_a_long_search_shows_progress() -> None:
     drive, ctrl = watched_drive()
     disk = ctrl.block_device()
@@ -262,8 +370,8 @@ def test_a_long_search_shows_progress() -> None:
         mark = mark_file(f"{point}/file", 8192)
     lba = block_with(mark, read_bytes(disk, MIB), 512)
     with mounted(disk, "-o", "ro") as point:
-        # This reads the file system's map, so that the next read is of a directory.
-        expect(locate(disk, 2)[0], content="metadata")
+        # This brings the descriptors into the cache, so that the next read is of a bitmap.
+        expect(locate(disk, 2**16 - 1)[0], content="free")
         drive.command("fault io:0x02 hold times=1")
         search = Program("nvme-errlog", "locate", disk, str(lba))
         drive.wait(held=1)

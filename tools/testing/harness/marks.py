@@ -8,6 +8,7 @@ Test = Callable[[], None]
 LONG: set[Test] = set()
 DEBUG: set[Test] = set()
 STOCK: set[Test] = set()
+SLOW: set[Test] = set()
 
 
 def long(test: Test) -> Test:
@@ -26,3 +27,9 @@ def stock_kernel(test: Test) -> Test:
     """The test is long, and is about Debian's programs on Debian's kernel."""
     STOCK.add(test)
     return long(test)
+
+
+def slow_on_stock_kernel(test: Test) -> Test:
+    """The same, and too slow for the tests of programs that `make test` runs."""
+    SLOW.add(test)
+    return stock_kernel(test)

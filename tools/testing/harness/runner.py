@@ -34,7 +34,7 @@ TEST_PATIENCE sets the seconds that a test waits for a condition before it fails
 _CHOICES: dict[str, Callable[[Test], bool]] = {
     "--quick": lambda test: test not in marks.LONG,
     "--long": lambda test: test in marks.LONG - marks.DEBUG,
-    "--programs": lambda test: test in marks.STOCK,
+    "--programs": lambda test: test in marks.STOCK - marks.SLOW,
     "--all": lambda test: test not in marks.DEBUG | marks.STOCK,
     "--debug": lambda test: test not in marks.STOCK,
 }

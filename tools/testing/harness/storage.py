@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-2.0
 """Namespaces whose backing store a test can read, and what is built on them."""
 
+import errno
+import itertools
 import os
+import re
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from . import module
@@ -16,14 +19,14 @@ from .system import read, read_bytes, run, write
 
 MIB = 1 << 20
 
-# The guest runs no udev.
+# The guest runs no udev, and has each namespace once more as the loop device behind it.
 _LVM = ("--config", "activation{udev_sync=0 udev_rules=0 monitoring=0} backup{backup=0 archive=0} "
-        "devices{obtain_device_list_from_udev=0 use_devicesfile=0}")
+        'devices{obtain_device_list_from_udev=0 use_devicesfile=0 global_filter=["r|/loop|"]}')
 
 
 def feed(text: str, *command: str) -> None:
     done = subprocess.run(command, input=text, capture_output=True, text=True, timeout=PATIENCE,
-                          env={**os.environ, "DM_DISABLE_UDEV": "1"})
+                          env={**os.environ, "DM_DISABLE_UDEV": "1", "MDADM_NO_UDEV": "1"})
     assert done.returncode == 0, f"{command}:\n{done.stdout}{done.stderr}"
 
 
@@ -64,6 +67,37 @@ class Namespace:
     def content(self) -> bytes:
         return read_bytes(self.backing, 64 * MIB)
 
+    def written(self) -> Iterator[tuple[int, bytes]]:
+        """The parts of the backing store that are not holes, each with its position."""
+        with open(self.backing, "rb", 0) as file:
+            end = 0
+            while True:
+                try:
+                    start = file.seek(end, os.SEEK_DATA)
+                except OSError as error:
+                    equal(error.errno, errno.ENXIO)
+                    return
+                end = file.seek(start, os.SEEK_HOLE)
+                yield start, os.pread(file.fileno(), end - start, start)
+
+    def blocks_with(self, mark: bytes) -> list[int]:
+        found = (start + match.start() for start, data in self.written()
+                 for match in re.finditer(re.escape(mark), data))
+        return [position // self.block_size for position in found]
+
+    def spoil(self, lba: int) -> None:
+        """Changes a block behind the back of all that is built on it."""
+        with open(self.backing, "r+b", 0) as file:
+            os.pwrite(file.fileno(), b"spoilt", lba * self.block_size)
+
+
+def namespaces(count: int, block_size: int, mib: int = 48) -> dict[str, Namespace]:
+    """So many blank namespaces of one controller, by their devices."""
+    target = Target()
+    made = [Namespace(target, 2 + number, block_size, mib) for number in range(count)]
+    ctrl = target.connect()
+    return {namespace.device(ctrl): namespace for namespace in made}
+
 
 def block_with(mark: bytes, content: bytes, block_size: int) -> int:
     """The one block that begins with `mark`."""
@@ -85,14 +119,33 @@ def mapped(name: str, table: str) -> str:
     return f"/dev/mapper/{name}"
 
 
-def raid_member(device: str) -> str:
-    """Gives the device to an array that is being put together, and returns that."""
+def array(members: Sequence[str], level: int, *options: str) -> str:
+    """An array of md over blank devices, which need no resync."""
     module.require("md_mod")
-    write("/sys/module/md_mod/parameters/new_array", "md7")
-    defer(lambda: write("/sys/block/md7/md/array_state", "clear"))
-    write("/sys/block/md7/md/metadata_version", "none")
-    write("/sys/block/md7/md/new_dev", read(f"/sys/class/block/{os.path.basename(device)}/dev"))
-    return "/dev/md7"
+    name = next(f"md{n}" for n in itertools.count(7) if not os.path.exists(f"/sys/block/md{n}"))
+    feed("", "mdadm", "--create", f"/dev/{name}", "--run", "--assume-clean", f"--level={level}",
+         f"--raid-devices={len(members)}", *options, *members)
+    defer(lambda: feed("", "mdadm", "--stop", f"/dev/{name}"))
+    return f"/dev/{name}"
+
+
+def md_file(device: str, name: str, member: str = "") -> str:
+    """A file in sysfs of an array, or of one of its members."""
+    folder = f"dev-{os.path.basename(member)}/" if member else ""
+    return f"/sys/block/{os.path.basename(device)}/md/{folder}{name}"
+
+
+def sectors(device: str) -> int:
+    with open(device, "rb", 0) as file:
+        return file.seek(0, os.SEEK_END) // 512
+
+
+def striped_volume(devices: Sequence[str], mib: int) -> str:
+    feed("", "vgcreate", *_LVM, "--physicalextentsize=1m", "vg", *devices)
+    feed("", "lvcreate", *_LVM, "--zero=n", "--name=data", f"--size={mib}m",
+         f"--stripes={len(devices)}", "--stripesize=16k", "vg")
+    defer(lambda: feed("", "dmsetup", "remove", "--retry", "vg-data"))
+    return "/dev/mapper/vg-data"
 
 
 def logical_volume(device: str, *extents: str) -> str:
@@ -121,6 +174,12 @@ def make_ext4(device: str) -> None:
 def make_xfs(device: str, reverse_map: bool) -> None:
     # Without the option, the smallest XFS has 300 MB.
     run("mkfs.xfs", "--unsupported", "-q", "-K", "-m", f"rmapbt={reverse_map:d}", device)
+
+
+def make_btrfs(devices: Sequence[str], *options: str) -> None:
+    module.require("btrfs")
+    run("mkfs.btrfs", "-q", "--nodiscard", *options, *devices)
+    defer(lambda: run("btrfs", "device", "scan", "--forget"))
 
 
 @contextmanager

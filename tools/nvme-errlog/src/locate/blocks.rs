@@ -2,24 +2,12 @@
 
 //! Which blocks to look for.
 
-use crate::model::Line;
-use crate::sources::sysfs::{block, device, Controller};
+use crate::sources::sysfs::block::{self, names_in, SECTOR};
+use crate::sources::sysfs::{device, Controller, Sysfs};
 use anyhow::{bail, Context, Result};
-use errlog::spec::class::Class;
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
-
-// What the other files here need from the rest of the crate.
-pub use crate::escape::printable;
-pub use crate::escape::{safe, safe_json};
-pub use crate::render::warn;
-pub use crate::render::words::{counted, sentence};
-pub use crate::sources::sysfs::block::{device_number, names_in, number, SECTOR};
-pub use crate::sources::sysfs::Sysfs;
-
-/// The most blocks that one command can ask for.
-const LONGEST_COMMAND: u64 = 1 << 16;
+use std::path::Path;
 
 #[derive(Clone, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub struct Namespace {
@@ -50,7 +38,7 @@ impl Namespace {
         })
     }
 
-    fn all_of(sysfs: &Sysfs, controller: &Controller) -> BTreeSet<Self> {
+    pub fn all_of(sysfs: &Sysfs, controller: &Controller) -> BTreeSet<Self> {
         Self::all_in(sysfs, &sysfs.path("class/nvme").join(&controller.name))
     }
 
@@ -62,7 +50,7 @@ impl Namespace {
     }
 
     /// The namespace that `device` is, or is a partition of.
-    fn of(sysfs: &Sysfs, device: &Path) -> Result<Option<Self>> {
+    pub fn of(sysfs: &Sysfs, device: &Path) -> Result<Option<Self>> {
         let dir = device::locate(sysfs, device)?.unwrap_or_default();
         let name = dir.file_name().unwrap_or_default().to_string_lossy();
         // ng3n1 has its controller's number, and may be nvme2n1, which has the subsystem's.
@@ -92,14 +80,16 @@ pub struct Suspect {
     pub namespace: Option<Namespace>,
     pub lba: Option<u64>,
     pub length: u64,
+    /// Only the first block of the failed command is known, and not how many it had.
+    pub is_first_only: bool,
     /// Why there is no place to look at.
     pub obstacle: Option<String>,
-    /// When it failed, as a clause, if it is from the module's records.
+    /// When it failed, as a clause, if it is on record.
     pub when: Option<String>,
 }
 
 impl Suspect {
-    fn new(
+    pub fn new(
         controller: &str,
         namespace: Result<Namespace, String>,
         lbas: Option<(u64, u64)>,
@@ -119,12 +109,13 @@ impl Suspect {
             namespace: namespace.ok(),
             lba: lbas.map(|(first, _)| first),
             length: lbas.map_or(0, |(_, length)| length),
+            is_first_only: false,
             obstacle,
             when: None,
         }
     }
 
-    fn lbas(&self) -> Range<u64> {
+    pub fn lbas(&self) -> Range<u64> {
         match (self.lba, &self.obstacle) {
             (Some(first), None) => first..first + self.length,
             _ => 0..0,
@@ -158,89 +149,4 @@ pub fn named(sysfs: &Sysfs, device: &Path, lbas: &[u64]) -> Result<Vec<Suspect>>
     };
     let suspect = |&lba| Suspect::new(&namespace.name, Ok(namespace.clone()), Some((lba, 1)));
     Ok(lbas.iter().map(suspect).collect())
-}
-
-/// The blocks of the media errors that the module has on record, each once.
-pub fn logged(sysfs: &Sysfs, devices: &[PathBuf]) -> Result<Vec<Suspect>> {
-    if let Err(error) = sysfs.require_module() {
-        bail!("{error}; or name the block: `nvme-errlog locate /dev/nvme0n1 LBA`");
-    }
-    let controllers = device::resolve(sysfs, devices)?;
-    let only = match devices.first() {
-        Some(device) => Namespace::of(sysfs, device)?,
-        None => None,
-    };
-    let mut suspects = Vec::new();
-    for controller in controllers.iter().filter(|c| !c.is_discovery()) {
-        let read = || Ok([controller.history()?, controller.failures()?].concat());
-        let records = match read().map_err(|error| controller.explain(error)) {
-            Err(error) if devices.is_empty() && !controller.is_watched() => {
-                warn(error);
-                continue;
-            }
-            other => other?,
-        };
-        let namespaces = Namespace::all_of(sysfs, controller);
-        let of_media = records.iter().filter(|r| r.class() == Class::Media);
-        suspects.extend(of_media.map(|record| Suspect {
-            when: Some(when(record)),
-            ..Suspect::new(
-                &controller.name,
-                namespace(record, &namespaces),
-                lbas(record),
-            )
-        }));
-    }
-    suspects.retain(|s| only.is_none() || s.namespace.is_none() || s.namespace == only);
-
-    // A command's failure is explained by an entry that names one of its blocks.
-    let exact: BTreeSet<_> = (suspects.iter().filter(|suspect| suspect.length == 1))
-        .filter_map(|suspect| Some((suspect.namespace.clone()?, suspect.lba?)))
-        .collect();
-    let is_explained = |suspect: &Suspect| {
-        let (Some(namespace), lbas) = (&suspect.namespace, suspect.lbas()) else {
-            return false;
-        };
-        let range = (namespace.clone(), lbas.start)..(namespace.clone(), lbas.end);
-        suspect.length > 1 && exact.range(range).next().is_some()
-    };
-    let mut seen = HashSet::new();
-    suspects.retain(|suspect| {
-        let device = (suspect.namespace.as_ref()).map_or(&suspect.controller, |ns| &ns.name);
-        let place = (suspect.lba, suspect.length, suspect.obstacle.clone());
-        !is_explained(suspect) && seen.insert((device.clone(), place))
-    });
-    Ok(suspects)
-}
-
-fn when(line: &Line) -> String {
-    match line.time {
-        _ if line.is_backlog => "before the module attached".into(),
-        Some(time) => format!("at {}", crate::render::words::utc(time)),
-        None => "at an unknown time".into(),
-    }
-}
-
-fn namespace(record: &Line, namespaces: &BTreeSet<Namespace>) -> Result<Namespace, String> {
-    let found = match record.namespace().map(u64::from) {
-        Some(nsid) => (namespaces.iter().find(|namespace| namespace.nsid == nsid))
-            .ok_or(format!("namespace {nsid} has no block device here")),
-        None => (namespaces.first().filter(|_| namespaces.len() == 1))
-            .ok_or("the drive has left the namespace unset".into()),
-    };
-    found.cloned()
-}
-
-/// The first block and their number. Drives fill an unset LBA with zeros, or with 32 or 64 ones,
-/// and such a value is believed only if the host asked for just that block.
-fn lbas(record: &Line) -> Option<(u64, u64)> {
-    let is_set = |lba: &u64| ![0, u32::MAX.into(), u64::MAX].contains(lba);
-    let lba = record.lba.filter(is_set);
-    let Some((first, length)) = record.cmd_slba.zip(record.cmd_blocks.map(u64::from)) else {
-        return Some((lba?, 1));
-    };
-    match lba.filter(|lba| lba.wrapping_sub(first) < length) {
-        Some(lba) => Some((lba, 1)),
-        None => Some((first, length.clamp(1, LONGEST_COMMAND))),
-    }
 }

@@ -63,6 +63,9 @@ fn a_command_is_split_where_its_blocks_part_ways() {
 
     let exact = tree(&[unset, "class=media nsid=5 lba=260"]).output("locate --json");
     assert_eq!(places(&exact), ["260 null \"/dev/nvme0n1p1\""]);
+    let part = "class=media nsid=0 lba=0 cmd_nsid=5 cmd_slba=262 cmd_blocks=4";
+    let narrowed = tree(&[unset, part]).output("locate --json");
+    assert_eq!(places(&narrowed), ["262 4 \"/dev/nvme0n1p1\""]);
 }
 
 #[test]

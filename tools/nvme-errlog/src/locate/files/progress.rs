@@ -2,9 +2,9 @@
 
 //! Telling on standard error how far a long search has come.
 
-use super::blocks::{safe, warn};
+use crate::escape::safe;
+use crate::render::warn;
 use std::io::{self, IsTerminal, Write};
-use std::os::fd::BorrowedFd;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -12,40 +12,59 @@ use std::time::{Duration, Instant};
 const QUIET: Duration = Duration::from_secs(1);
 const ON_A_TERMINAL: Duration = Duration::from_millis(250);
 const IN_A_LOG: Duration = Duration::from_secs(10);
+/// The clock is read once for so many files.
+const STRIDE: u64 = 256;
 
-#[derive(Default)]
 pub struct Progress {
-    point: String,
+    /// None if there is no mount to name.
+    point: Option<String>,
     done: u64,
     /// How many inodes are in use.
     total: u64,
-    due: Option<Instant>,
+    due: Instant,
     is_on_screen: bool,
 }
 
 impl Progress {
-    pub fn begin(&mut self, point: &Path, root: BorrowedFd) {
-        let usage = rustix::fs::fstatvfs(root);
-        self.total = usage.map_or(0, |usage| usage.f_files.saturating_sub(usage.f_ffree));
-        self.point = safe(&point.to_string_lossy());
-        self.due.get_or_insert_with(|| Instant::now() + QUIET);
+    pub fn new(point: Option<&Path>) -> Self {
+        Self {
+            point: point.map(|point| safe(&point.to_string_lossy())),
+            done: 0,
+            total: 0,
+            due: Instant::now() + QUIET,
+            is_on_screen: false,
+        }
+    }
+
+    pub fn begin(&mut self, total: u64) {
+        self.total = total;
+    }
+
+    pub fn restart(&mut self) {
+        self.done = 0;
     }
 
     /// One more file is being looked at.
     pub fn step(&mut self) {
         self.done += 1;
-        let now = Instant::now();
-        if self.due.is_none_or(|due| now < due) {
-            return;
+        if self.done % STRIDE == 1 {
+            self.show();
         }
-        let (point, done, total) = (&self.point, self.done, self.total.max(self.done));
+    }
+
+    pub fn show(&mut self) {
+        let now = Instant::now();
+        let Some(point) = self.point.as_ref().filter(|_| now >= self.due) else {
+            return;
+        };
+        let (done, total) = (self.done, self.total.max(self.done));
         let message = format!("searching {point}: {done} of about {total} files");
         if io::stderr().is_terminal() {
             let _ = write!(io::stderr(), "\r{message}\x1b[K");
-            (self.due, self.is_on_screen) = (Some(now + ON_A_TERMINAL), true);
+            (self.due, self.is_on_screen) = (now + ON_A_TERMINAL, true);
         } else {
             warn(message);
-            self.due = Some(now + IN_A_LOG);
+            self.due = now + IN_A_LOG;
         }
     }
 }
