@@ -31,6 +31,7 @@ static ssize_t read(struct file *file, struct kobject *kobj, READ_ATTRIBUTE *att
 {
 	struct kernfs_open_file *open = ((struct seq_file *)file->private_data)->private;
 
+	BUILD_BUG_ON(sizeof(open->priv) != sizeof(u64));
 	return callbacks.read(kobj_to_dev(kobj), attr->attr.name, (u64 *)&open->priv, offset, out,
 			      size);
 }

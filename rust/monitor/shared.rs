@@ -18,8 +18,8 @@ pub(super) struct Locked {
     pub(super) schedule: Schedule,
     pub(super) inbox: Inbox<Kernel>,
     pub(super) stats: Stats,
-    /// The latest change of state, or [`Transition::Dead`] once the controller is lost.
-    pub(super) transition: Transition,
+    /// The latest change of state. `None` at first and after a loss, so that a loss is logged once.
+    pub(super) transition: Option<Transition>,
     /// When the fetch job has been asked to run, if it has not begun since.
     pub(super) asked: Option<Nanos>,
 }
@@ -37,7 +37,7 @@ impl Shared {
             schedule: Schedule::new(settings.poll_interval),
             inbox: Inbox::new()?,
             stats: Stats::default(),
-            transition: Transition::Other,
+            transition: None,
             asked: None,
         };
         Ok(Self {

@@ -71,16 +71,9 @@ impl Watcher for Monitor {
                 locked.stats.resets = locked.stats.resets.saturating_add(1);
                 is_halted = is_suspect && locked.schedule.suspect_reset(clock::now());
             }
-            let is_lost = match (locked.transition, transition) {
-                (Transition::Dead, _) => return (is_halted, false),
-                (_, Transition::Dead) | (Transition::Reset { .. }, Transition::Deleting) => true,
-                _ => false,
-            };
-            locked.transition = if is_lost {
-                Transition::Dead
-            } else {
-                transition
-            };
+            let before = locked.transition.take();
+            let is_lost = before.is_some_and(|before| transition.is_loss_after(before));
+            locked.transition = Some(transition).filter(|_| !is_lost);
             (is_halted, is_lost)
         });
         if is_halted {

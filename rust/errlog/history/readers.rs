@@ -35,7 +35,7 @@ pub trait Source {
     /// The content as it was when a reader began.
     type View;
 
-    /// A number that grows when the content changes.
+    /// A number that grows when the content changes, and is 0 while there has been none.
     fn version(&self) -> u64;
 
     /// A view of the content now.
@@ -88,7 +88,7 @@ impl<V, M: Memory> Readers<V, M> {
         if version != self.version.0 {
             self.version = (version, self.reads);
         }
-        if offset > 0 && *file == AT_END | offset {
+        if version == 0 || (offset > 0 && *file == AT_END | offset) {
             return Ok(0);
         } else if offset > 0 && self.place_of(*file).is_some() {
             if let Some(count) = self.resume(source, file, offset, out) {

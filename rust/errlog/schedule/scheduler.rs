@@ -75,7 +75,9 @@ pub struct Schedule {
     failed_commands: u32,
     /// When the running fetch began.
     running: Option<Nanos>,
-    /// The last fetch was a user's, and timed out.
+    /// The latest fetch that began was a user's.
+    is_refresh: bool,
+    /// And it has timed out.
     is_refresh_late: bool,
     begun: u64,
     poll_interval: Option<Nanos>,
@@ -87,9 +89,9 @@ pub struct Schedule {
     unanswered: u32,
     /// No admin tag was to spare, and none is looked for before this.
     busy_until: Nanos,
-    /// Resets that came while the log was being read: after a second or more, and sooner.
-    hangs: u32,
-    crashes: u32,
+    /// Resets that came while the log was being read: those that may be chance, and the others.
+    chance_resets: u32,
+    sure_resets: u32,
 }
 
 impl Schedule {
@@ -102,6 +104,7 @@ impl Schedule {
             aen: Aen::default(),
             failed_commands: 0,
             running: None,
+            is_refresh: false,
             is_refresh_late: false,
             begun: 0,
             poll_interval,
@@ -111,8 +114,8 @@ impl Schedule {
             has_served: false,
             unanswered: 0,
             busy_until: 0,
-            hangs: 0,
-            crashes: 0,
+            sure_resets: 0,
+            chance_resets: 0,
         }
     }
 
@@ -162,12 +165,13 @@ impl Schedule {
     /// whether this is where automatic fetches end.
     pub fn suspect_reset(&mut self, now: Nanos) -> bool {
         let waited = now.saturating_sub(self.running.unwrap_or(now));
-        if self.unanswered > 0 || waited >= SECOND {
-            self.hangs = self.hangs.saturating_add(1);
+        // A refresh can come every minute, so a reset in one is never put down to chance.
+        if self.unanswered > 0 || waited >= SECOND || self.is_refresh {
+            self.sure_resets = self.sure_resets.saturating_add(1);
         } else {
-            self.crashes = self.crashes.saturating_add(1);
+            self.chance_resets = self.chance_resets.saturating_add(1);
         }
-        self.hangs.saturating_add(self.crashes) >= 2
+        self.sure_resets.saturating_add(self.chance_resets) >= 2
             && mem::replace(&mut self.retry, Retry::Halted) != Retry::Halted
     }
 
@@ -226,6 +230,7 @@ impl Schedule {
             .charge(now, causes.has(Trigger::Aen), causes.has(Trigger::Command));
         self.failed_commands = 0;
         self.running = Some(now);
+        self.is_refresh = causes.has(Trigger::Refresh);
         self.begun = self.begun.saturating_add(1);
         Some(Fetch {
             number: self.begun,
@@ -254,8 +259,7 @@ impl Schedule {
             self.waiting.add(lasting(fetch.causes));
         }
         self.running = None;
-        self.is_refresh_late =
-            result.err() == Some(FetchError::TimedOut) && fetch.causes.has(Trigger::Refresh);
+        self.is_refresh_late = result.err() == Some(FetchError::TimedOut) && self.is_refresh;
         let has_news = result.is_ok_and(|fetched| fetched.in_sequence > 0);
         self.masking.end(now, has_unmasked, has_news);
         if self.masking.is_spent(now) {
@@ -284,7 +288,7 @@ impl Schedule {
         (self.has_served, self.busy_until) = (true, 0);
         if fetch.retry == Retry::Halted {
             // An operator has asked for this. Monitoring refreshes only active controllers.
-            (self.hangs, self.crashes) = (0, 0);
+            (self.sure_resets, self.chance_resets) = (0, 0);
         } else if self.retry == Retry::Halted {
             return;
         } else if fetched.in_sequence > 0
@@ -292,7 +296,7 @@ impl Schedule {
             && fetch.trigger != Trigger::Refresh
         {
             // The drive can serve its entries, so its link only happened to fail during a fetch.
-            self.crashes = 0;
+            self.chance_resets = 0;
         }
         self.retry = Retry::Active;
     }

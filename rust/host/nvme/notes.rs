@@ -52,7 +52,7 @@ impl Words {
     ///
     /// # Safety
     ///
-    /// `request` must be valid.
+    /// `request` must be valid, and have its hardware context.
     unsafe fn index(&self, request: *mut bindings::request, tag: i32) -> usize {
         // SAFETY: The caller promises it.
         let (context, queue) = unsafe { ((*request).mq_hctx, (*(*request).mq_hctx).queue_num) };
@@ -63,7 +63,7 @@ impl Words {
 
     /// # Safety
     ///
-    /// `request` must be valid.
+    /// `request` must be valid, and have its hardware context.
     unsafe fn of(&self, request: *mut bindings::request) -> Option<&AtomicU64> {
         // SAFETY: The caller promises it. Under an I/O scheduler `tag` came only later.
         self.words.get(unsafe {
@@ -134,23 +134,20 @@ impl Notes {
     /// `request` must be valid. It can be any driver's.
     pub(super) unsafe fn note_timeout(&self, request: *mut bindings::request) {
         // SAFETY: The caller promises it. The block layer may be writing the two scalars.
-        let (state, deadline, word) = unsafe {
-            (
-                (&raw const (*request).state).read_volatile(),
-                (&raw const (*request).deadline).read_volatile(),
-                self.timeouts.of(request),
-            )
+        let (state, deadline) = unsafe {
+            let state = (&raw const (*request).state).read_volatile();
+            (state, (&raw const (*request).deadline).read_volatile())
         };
         let now = clock::jiffies();
-        let is_late =
-            state == bindings::MQ_RQ_IN_FLIGHT && now.wrapping_sub(deadline) as isize >= 0;
-        let generation = peek(
-            private(request) as usize,
-            offset_of!(bindings::nvme_request, genctr),
-        );
-        if let Some((word, generation)) = word.zip(generation).filter(|_| is_late) {
-            let attempt = u64::from(attempt(request, generation));
-            word.store((attempt << 32) | u64::from(now as u32), Relaxed);
+        if state != bindings::MQ_RQ_IN_FLIGHT || (now.wrapping_sub(deadline) as isize) < 0 {
+            return;
+        }
+        let offset = offset_of!(bindings::nvme_request, genctr);
+        let generation = peek(private(request) as usize, offset).unwrap_or(0);
+        // SAFETY: It is valid, and has had its hardware context since before it was started.
+        let (word, attempt) = unsafe { (self.timeouts.of(request), attempt(request, generation)) };
+        if let Some(word) = word {
+            word.store((u64::from(attempt) << 32) | u64::from(now as u32), Relaxed);
         }
     }
 
@@ -161,17 +158,21 @@ impl Notes {
     /// The caller must be completing `request`.
     pub(super) unsafe fn has_timed_out(&self, request: *mut bindings::request, cmdid: u16) -> bool {
         // SAFETY: The caller promises it.
-        let (flags, timer_started, word) = unsafe {
+        let (flags, timer_started, word, attempt) = unsafe {
             let started = ((*request).deadline as u32).wrapping_sub((*request).timeout);
-            ((*request).rq_flags, started, self.timeouts.of(request))
+            let attempt = attempt(request, (cmdid >> 12) as u8);
+            (
+                (*request).rq_flags,
+                started,
+                self.timeouts.of(request),
+                attempt,
+            )
         };
-        // A command that times out and then succeeds leaves its note behind. But the request's next
-        // command has another id, and by the time that the id comes round, a later timer.
-        let take_if_own = |note: u64| {
-            let is_own = (note >> 32) as u32 == attempt(request, (cmdid >> 12) as u8);
-            (is_own && timer_started.wrapping_sub(note as u32) <= HANDLER_TIME).then_some(0)
-        };
-        word.is_some_and(|word| word.fetch_update(Relaxed, Relaxed, take_if_own).is_ok())
+        let take_if_own = |note: u64| ((note >> 32) as u32 == attempt).then_some(0);
+        let note = word.and_then(|word| word.fetch_update(Relaxed, Relaxed, take_if_own).ok());
+        // A command that times out and then succeeds leaves its note behind, and a much later one
+        // could look the same. So the timer must also have been started anew just after the note.
+        note.is_some_and(|note| timer_started.wrapping_sub(note as u32) <= HANDLER_TIME)
             || flags & bindings::NEL_RQF_TIMED_OUT != 0
     }
 }
@@ -181,9 +182,16 @@ fn key(request: *mut bindings::request) -> u64 {
     (request as u64) << (PID_BITS - 6)
 }
 
-/// Tells one use of a request from the next, by the four bits that the core puts in a command id.
-fn attempt(request: *mut bindings::request, generation: u8) -> u32 {
-    (request as u32 & !0xf) | u32::from(generation & 0xf)
+/// Tells one use of a request from another: by the four bits that the core puts in a command id,
+/// and by the time of its start, which the block layer notes while it keeps statistics.
+///
+/// # Safety
+///
+/// `request` must be valid, and set up.
+unsafe fn attempt(request: *mut bindings::request, generation: u8) -> u32 {
+    // SAFETY: The caller promises it. The field is written only as a request is set up.
+    let start = unsafe { (*request).start_time_ns } as u32;
+    ((request as u32 ^ (start << 4)) & !0xf) | u32::from(generation & 0xf)
 }
 
 /// The probe on `block_io_start`. Every request of every block device passes here.

@@ -61,8 +61,8 @@ impl<W: Watcher> Watches<W> {
             bindings::NVME_CTRL_RESETTING | bindings::NVME_CTRL_CONNECTING => {
                 Transition::Reset { is_suspect }
             }
-            bindings::NVME_CTRL_DELETING if !by_user => Transition::Deleting,
-            bindings::NVME_CTRL_DEAD => Transition::Dead,
+            bindings::NVME_CTRL_DELETING => Transition::Deleting { by_user },
+            bindings::NVME_CTRL_DEAD => Transition::Dead { by_user },
             _ => Transition::Other,
         };
         watcher.state_changed(link, transition);

@@ -63,12 +63,30 @@ pub(crate) enum Transition {
         /// The core began that by itself, with a read of a log unanswered.
         is_suspect: bool,
     },
-    /// The kernel is removing it, and no user's call is.
-    Deleting,
+    /// It is being removed.
+    Deleting {
+        /// A user's call is doing that.
+        by_user: bool,
+    },
     /// It is gone from the bus, or the core has given it up.
-    Dead,
-    /// It is new, or going away for another reason.
+    Dead {
+        /// A user's call has found that.
+        by_user: bool,
+    },
+    /// It is new, or further on in its removal.
     Other,
+}
+
+impl Transition {
+    /// Whether this change, after the one `before`, means that the controller is lost.
+    pub(crate) fn is_loss_after(self, before: Self) -> bool {
+        match (before, self) {
+            // A removal makes a reset fail that is under way. That says nothing of the drive.
+            (Self::Deleting { by_user: true }, Self::Dead { by_user }) => by_user,
+            (Self::Reset { .. }, Self::Deleting { by_user }) => !by_user,
+            (_, now) => matches!(now, Self::Dead { .. }),
+        }
+    }
 }
 
 /// A watcher's two jobs. Neither waits for the other.

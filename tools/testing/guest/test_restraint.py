@@ -264,6 +264,8 @@ def test_unloading_does_not_wait_for_an_answer() -> None:
 def test_unloading_waits_for_tasks_that_were_preempted_in_the_module() -> None:
     """A request's end can be, once it has woken its sender. That race is too narrow to test."""
     watched_drive()
+    # Unloading a module whose events were ever enabled would empty the trace.
+    module.load()
     code = module.code()
     # Without preemption the kernel has no need of the first, and makes it the second.
     has_tasks = " synchronize_rcu_tasks\n" in read("/proc/kallsyms")

@@ -9,7 +9,7 @@ from functools import partial
 from harness import lines, module
 from harness.check import equal, fails_with, wait_for
 from harness.controller import Controller
-from harness.fake_drive import DO_NOT_RETRY, MEDIA, FakeDrive, watched_drive
+from harness.fake_drive import DO_NOT_RETRY, HOST, MEDIA, FakeDrive, watched_drive
 from harness.kernel_log import KernelLog
 from harness.passthru import identify, read_blocks
 from harness.qemu import pulled_out, throttled, unbound, watched_pcie
@@ -83,7 +83,8 @@ def test_a_read_that_pcie_ignores() -> None:
         log.wait("timeout, reset controller")
     reading.result()
     ctrl.wait_live()
-    found = wait_for(ctrl.failures, "a line")
+    # Linux 6.1 also rings the doorbell of a queue that it has deleted, which raises an event.
+    found = wait_for(lambda: [line for line in ctrl.failures() if "aen" not in line], "a line")
     for line in found:
         line.expect(timed_out=1, command="read", cmd_slba=4096, cmd_blocks=32)
     ctrl.expect(timeout_count=len(found))
@@ -112,7 +113,7 @@ def test_a_target_that_is_given_up_is_named() -> None:
     drive.command("drop")
     wait_for(lambda: not os.path.exists(ctrl.path), f"{ctrl} to go")
     # /dev/kmsg escapes each backslash once more.
-    equal([line.replace(r"\x5cx", r"\x") for line in log.lines(module.NAME, f"{ctrl}:")],
+    equal([line.replace(r"\x5cx", r"\x") for line in log.lines(f"{ctrl}: controller lost")],
           [rf'{module.NAME}: {ctrl}: controller lost: model "a \x22b\x0a\x5c", serial "\xff1"'])
 
 
@@ -132,7 +133,7 @@ def test_what_a_user_asks_for_prints_nothing() -> None:
     drive, ctrl = watched_drive()
     ctrl.reset()
     # It is disconnected while the kernel is trying to reconnect.
-    drive.command("fault connect fail status=6")
+    drive.command(f"fault connect fail status={HOST}")
     drive.command("drop")
     wait_for(lambda: ctrl.core_state() == "connecting", "a reconnect")
     ctrl.delete()

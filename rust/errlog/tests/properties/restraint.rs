@@ -280,7 +280,18 @@ fn a_refresh_of_an_active_controller_forgets_no_reset() {
 }
 
 #[test]
-fn nor_does_one_that_is_answered_late_or_outlasts_the_second_reset() {
+fn a_reset_in_a_refresh_is_never_put_down_to_chance() {
+    let mut worker = Worker::new(16, 0, None);
+    for is_last in [false, true] {
+        worker.schedule.refresh();
+        assert_eq!(reset_in_a_fetch(&mut worker, 0), is_last);
+        worker.trigger(false, 1);
+        worker.wait(HOUR);
+    }
+}
+
+#[test]
+fn a_refresh_that_is_answered_late_or_outlasts_the_second_reset_forgets_none() {
     let mut worker = Worker::new(16, 0, None);
     assert!(!reset_in_a_fetch(&mut worker, SECOND));
     worker.error = Some(FetchError::TimedOut);
