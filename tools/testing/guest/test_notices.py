@@ -31,12 +31,12 @@ def test_log_lines_for_events_and_faults_only() -> None:
     log.wait(f"{ctrl.name}: Error event: aen=transient_internal_error")
     equal(len(log.lines(f"{ctrl.name}:")), len(FAULTS) + 2, f"the number of {log.lines()}")
     equal(log.lines(f"{ctrl.name}:")[0],
-          f'{module.NAME}: {ctrl}: model "fake-drive", serial "FAKE0001"')
+          f'{module.NAME}: {ctrl}: model "fake-drive", serial "{drive.serial}"')
 
 
 def test_faults_that_only_the_host_saw_are_logged_under_the_same_limit() -> None:
-    _, ctrl = watched_drive("set record=0", f"bad 2000 status={HOST | DO_NOT_RETRY}",
-                            f"fault io:{REJECTED.opcode} fail status={MEDIA | DO_NOT_RETRY}")
+    drive, ctrl = watched_drive("set record=0", f"bad 2000 status={HOST | DO_NOT_RETRY}",
+                                f"fault io:{REJECTED.opcode} fail status={MEDIA | DO_NOT_RETRY}")
     log, start = KernelLog(), time.monotonic()
     with fails_with(*errno.errorcode):
         ctrl.read(2000)
@@ -45,7 +45,7 @@ def test_faults_that_only_the_host_saw_are_logged_under_the_same_limit() -> None
     # Unloading tells how many were left out, without waiting for the limit to end.
     module.unload()
     named, *logged = [line.partition(f"{ctrl}: ")[2] for line in log.lines(f"{module.NAME}: nvme")]
-    equal(named, 'model "fake-drive", serial "FAKE0001"')
+    equal(named, f'model "fake-drive", serial "{drive.serial}"')
     shown = [line for line in logged if line.startswith("failure_count=") and "=media" in line]
     withheld = [int(line.split()[0]) for line in logged if "failures were not logged" in line]
     equal((len(shown) + sum(withheld), len(shown) + len(withheld)), (300, len(logged)), f"{logged}")

@@ -18,7 +18,6 @@ from harness.tracing import Trace
 
 SQ_DELETION = 0x008
 QEMU = 'model "QEMU NVMe Ctrl", serial "lab0"'
-FAKE = 'model "fake-drive", serial "FAKE0001"'
 
 
 def set_io_timeout(ctrl: Controller, seconds: int) -> None:
@@ -52,8 +51,9 @@ def test_over_tcp_only_the_read_that_timed_out_is_a_line() -> None:
     ctrl.expect(timeout_count=1, failed_path_count=1, reset_count=1)
     trace.wait("failure", ctrl)[0].expect(timed_out=1, cmd_opcode=2, cmd_slba=4096, cmd_blocks=32)
     log.wait(f"{ctrl}: {lines.untimed(line)}")
+    named = f'model "fake-drive", serial "{drive.serial}"'
     equal(log.lines(module.NAME), [f"{module.NAME}: {ctrl}: {text}"
-                                   for text in (FAKE, lines.untimed(line))])
+                                   for text in (named, lines.untimed(line))])
 
     # The tag's later failures have not timed out.
     drive.command(f"bad 4096 status={MEDIA | DO_NOT_RETRY}")

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The scriptable NVMe/TCP controller. `fake-drive --help` lists its commands."""
 
+import itertools
 import subprocess
 import threading
 from collections.abc import Iterator
@@ -31,13 +32,19 @@ DO_NOT_RETRY = 0x4000
 INTERNAL_ERROR = STATUS_OF["device"] | DO_NOT_RETRY
 INVALID_LOG_PAGE = 0x109 | DO_NOT_RETRY
 
+_numbers = itertools.count(1)
+
 
 class FakeDrive:
-    """A running fake-drive, which lasts until the scope ends."""
+    """A running fake-drive, which lasts until the scope ends.
+
+    Each has a serial of its own, or the faults of earlier ones in the kernel log would be its.
+    """
 
     def __init__(self, *script: str) -> None:
-        self._process = subprocess.Popen(["fake-drive", *script], stdin=subprocess.PIPE,
-                                         stdout=subprocess.PIPE)
+        self.serial = f"FAKE{next(_numbers):04}"
+        self._process = subprocess.Popen(["fake-drive", f"set serial={self.serial}", *script],
+                                         stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._turn = threading.Lock()
         defer(self.stop)
         self.pid = self._process.pid
