@@ -69,6 +69,25 @@ fn a_command_is_split_where_its_blocks_part_ways() {
 }
 
 #[test]
+fn the_blocks_of_the_store_count_until_they_are_acknowledged() {
+    let tree = tree(&["class=media nsid=5 lba=260 trigger=command"]);
+    tree.name("nvme0", "S0", "model");
+    let store = format!("--store {}", tree.path("history.db").display());
+    let recorded = tree.run(&format!("record --once {store}"));
+    assert!(recorded.status.success(), "{recorded:?}");
+    // As after a restart of the machine.
+    fs::remove_file(tree.path("class/nvme/nvme0/error_log")).unwrap();
+    fs::write(tree.path("class/nvme/nvme0/error_log"), "").unwrap();
+    assert!(tree.output("locate S0").contains("no media error"));
+    let stored = tree.output(&format!("locate --json {store} S0"));
+    assert_eq!(places(&stored), ["260 null \"/dev/nvme0n1p1\""]);
+
+    tree.output(&format!("ack {store} S0"));
+    let afterwards = tree.output(&format!("locate {store} S0"));
+    assert!(afterwards.contains("no media error"), "{afterwards}");
+}
+
+#[test]
 fn what_is_no_place_is_said_to_be_none() {
     for (entry, words) in [
         ("class=media nsid=5 lba=0", "unset"),
