@@ -9,6 +9,7 @@ use proptest::prelude::RngCore;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 use serde_json::Value;
 use std::collections::BTreeSet;
+use std::process::Command;
 
 const WITH_CHECKSUMS: [&str; 3] = ["mkfs.ext4 -b 4096", "mkfs.xfs", "mkfs.btrfs -m single"];
 const WITHOUT_CHECKSUMS: [&str; 4] = [
@@ -103,6 +104,22 @@ fn metadata_is_named_and_what_lies_behind_it_is_not_read() {
     let found = &image.locate(&[image.sector_with(b"\x0a\xf3\x28\x00\x54\x01")])[0];
     assert_eq!(found["path"], "/a/sparse");
     assert!(note(found).contains("the file's extents"), "{found}");
+}
+
+#[test]
+#[ignore = "needs the lab; `make test` runs it"]
+fn a_directory_is_found_whose_inode_comes_long_after_that_of_its_file() {
+    let image = Image::new("mkfs.ext4 -b 1024 -g 1024 -N 512");
+    for request in ["mkdir late", "link a/sparse late/moved", "unlink a/sparse"] {
+        let mut debugfs = Command::new("debugfs");
+        let done = debugfs
+            .args(["-w", "-R", request])
+            .arg(&image.path)
+            .output();
+        assert!(done.unwrap().status.success());
+    }
+    let found = &image.locate(&[image.sector_of("/a/sparse")])[0];
+    assert_eq!(found["path"], "/late/moved", "{found}");
 }
 
 #[test]

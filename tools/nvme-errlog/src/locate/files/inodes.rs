@@ -1,19 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! One pass over all inodes, for those that have the places.
+//! One pass over the inodes, for those that have the places.
 
 use super::progress::Progress;
-use crate::locate::device::disk::{Disk, Fault};
+use crate::locate::device::disk::{require, Disk, Fault};
 use crate::locate::formats::faults::Faults;
 use crate::locate::formats::format::{Extent, Format, Inode, Role, TakeEntry};
-use crate::locate::places::{Holding, Name, Owner, Part, Places};
+use crate::locate::places::{Holding, Name, Owner, Part, Place, Places};
+use std::cell::Cell;
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Range;
 
 pub struct Inodes<'a> {
     format: &'a dyn Format,
     disk: &'a Disk,
     faults: &'a Faults,
-    /// In order.
+    /// The parts of the inodes that have not been read yet.
+    parts: Range<usize>,
+    /// Those among the others, in order.
     pub directories: Vec<u64>,
     /// Whether a bad sector is in a directory, or in the extents or attributes of a file.
     pub has_bad_metadata: bool,
@@ -26,6 +31,7 @@ impl<'a> Inodes<'a> {
             format,
             disk,
             faults,
+            parts: 0..format.parts(),
             directories: Vec::new(),
             has_bad_metadata: false,
             may_be_opened: HashMap::new(),
@@ -36,11 +42,17 @@ impl<'a> Inodes<'a> {
         self.format.root()
     }
 
-    pub fn find_owners(&mut self, places: &mut Places, progress: &mut Progress) {
+    /// Reads on until each place has an owner. Where only a name is lacking, it reads all the rest,
+    /// for the directories. Returns whether there was anything to read.
+    pub fn find_owners(&mut self, places: &mut Places, progress: &mut Progress) -> bool {
+        if self.parts.is_empty() || !places.values().any(Place::lacks_a_name) {
+            return false;
+        }
         let open = places.iter().filter(|(_, place)| place.lacks_a_name());
         let open = BTreeSet::from_iter(open.map(|(position, _)| *position));
         let (format, mut found) = (self.format, BTreeMap::<u64, Vec<Holding>>::new());
-        format.each_inode(self.faults, &mut |inode| {
+        let (faults, unowned) = (self.faults, Cell::new(open.len()));
+        let mut take = |inode: Inode| {
             progress.step();
             let role = format.role(inode);
             if matches!(role, Role::Directory) {
@@ -50,6 +62,10 @@ impl<'a> Inodes<'a> {
                 let part = part(&role, &extent);
                 self.has_bad_metadata |= is_bad_metadata(self.disk, part, &extent);
                 for &position in open.range(extent.position..extent.position + extent.length) {
+                    if let Entry::Vacant(first) = found.entry(position) {
+                        first.insert(Vec::new());
+                        unowned.set(unowned.get() - 1);
+                    }
                     let links = match role {
                         Role::File { links } => links,
                         Role::Directory => 1,
@@ -69,7 +85,13 @@ impl<'a> Inodes<'a> {
                 }
             });
             self.faults.note("a file's map of extents", whole);
-        });
+        };
+        for part in self.parts.by_ref() {
+            format.each_inode(part, faults, &mut take);
+            if unowned.get() == 0 {
+                break;
+            }
+        }
         self.directories.sort();
         for (position, files) in found {
             let place = places.entry(position).or_default();
@@ -96,10 +118,14 @@ impl<'a> Inodes<'a> {
                 _ => {}
             }
         }
+        true
     }
 
     pub fn list(&mut self, number: u64, take: &mut TakeEntry) {
-        let whole = self.with(number, |inode| self.format.entries(inode, take));
+        let whole = self.with(number, |inode| {
+            require(matches!(self.format.role(inode), Role::Directory))?;
+            self.format.entries(inode, take)
+        });
         self.faults.note("a directory", whole);
     }
 

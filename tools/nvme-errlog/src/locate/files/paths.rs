@@ -15,10 +15,14 @@ type Entries = HashMap<u64, (u64, Option<OsString>)>;
 
 pub fn find(inodes: &mut Inodes, places: &mut Places, progress: &mut Progress) {
     let files = places.values_mut().flat_map(|place| place.files());
-    let linked = files.filter(|file| file.links > 0).map(|file| file.inode);
+    let linked = files
+        .filter(|file| file.links > 0 && file.name == Name::Unknown)
+        .map(|file| file.inode);
     let entries = read_entries(inodes, linked.collect(), progress);
     for file in places.values_mut().flat_map(|place| place.files()) {
-        if let Some(links) = path(&entries, inodes.root(), file.inode) {
+        if let (Name::Unknown, Some(links)) =
+            (&file.name, path(&entries, inodes.root(), file.inode))
+        {
             file.name = Name::Internal(links);
         }
     }
@@ -75,11 +79,7 @@ fn read_entries(
             next = entries.get(&inode).map(|(parent, _)| *parent);
             if next.is_none() {
                 wanted.insert(inode);
-                todo.extend(
-                    parents
-                        .get(&inode)
-                        .filter(|up| directories.binary_search(up).is_ok()),
-                );
+                todo.extend(parents.get(&inode));
             }
         }
     }

@@ -139,8 +139,9 @@ fn search_inodes(
     }
 
     progress.begin(format.inodes_in_use());
-    inodes.find_owners(places, &mut progress);
-    paths::find(&mut inodes, places, &mut progress);
+    while inodes.find_owners(places, &mut progress) {
+        paths::find(&mut inodes, places, &mut progress);
+    }
     for place in places.values_mut() {
         roots.confirm(place, are_owners_certain, &mut |inode| {
             inodes.may_be_opened(inode)

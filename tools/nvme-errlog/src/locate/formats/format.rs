@@ -52,7 +52,11 @@ pub trait Format {
     /// Finds the free space, and the metadata that belongs to no inode. It is called first.
     fn survey(&mut self, survey: &mut Survey);
 
-    fn each_inode(&self, faults: &Faults, take: &mut dyn FnMut(Inode));
+    /// Into how many parts the inodes are divided. A search may end after any part once it has found
+    /// its owners, so there is only one if a block could have another owner.
+    fn parts(&self) -> usize;
+
+    fn each_inode(&self, part: usize, faults: &Faults, take: &mut dyn FnMut(Inode));
 
     fn read_inode(&self, number: u64) -> Result<Vec<u8>, Fault>;
 

@@ -120,10 +120,22 @@ impl Format for Ext4<'_> {
         groups::survey(&self.superblock, &self.groups, survey);
     }
 
-    fn each_inode(&self, faults: &Faults, take: &mut dyn FnMut(Inode)) {
-        for group in self
+    /// Without checksums, a second owner is the only sign that an inode is damaged.
+    fn parts(&self) -> usize {
+        if self.superblock.seed.is_none() || self.has_reflinks() {
+            return 1;
+        }
+        self.groups.len()
+    }
+
+    fn each_inode(&self, part: usize, faults: &Faults, take: &mut dyn FnMut(Inode)) {
+        let groups = self
             .groups
-            .iter()
+            .chunks(self.groups.len() / self.parts())
+            .nth(part);
+        for group in groups
+            .into_iter()
+            .flatten()
             .flatten()
             .filter(|group| group.inodes > 0)
         {

@@ -97,7 +97,11 @@ impl Format for Xfs<'_> {
         self.chunks.sort_by_key(|chunk| chunk.first);
     }
 
-    fn each_inode(&self, faults: &Faults, take: &mut dyn FnMut(Inode)) {
+    fn parts(&self) -> usize {
+        1
+    }
+
+    fn each_inode(&self, _: usize, faults: &Faults, take: &mut dyn FnMut(Inode)) {
         let size = Chunk::INODES * self.superblock.inode_size;
         let follows = |a: &Chunk, b: &Chunk| {
             (b.first, b.position) == (a.first + Chunk::INODES, a.position + size)
