@@ -70,7 +70,7 @@ fn run(cli: Cli, out: &mut impl Write) -> Result<ExitCode> {
         Command::History(options) => history::run(&sysfs, &store, &options, out),
         Command::Ack(options) => ack::run(&sysfs, &store, &options, out),
         Command::Report(options) => report::run(&sysfs, &store, &options, out),
-        Command::ReadStore => store::serve(&store, out),
+        Command::ReadStore { since } => store::serve(&store, since, out),
         Command::Metrics => metrics::run(&sysfs, &store, out),
         Command::Completions { shell } => Ok(out.write_all(&cli::completions(shell))?),
     }?;

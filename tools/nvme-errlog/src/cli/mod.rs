@@ -77,7 +77,10 @@ pub enum Command {
     },
     /// The part of check that waits for the store
     #[command(hide = true)]
-    ReadStore,
+    ReadStore {
+        #[arg(long)]
+        since: Option<i64>,
+    },
 }
 
 #[derive(Args)]

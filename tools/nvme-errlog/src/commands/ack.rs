@@ -5,7 +5,7 @@
 use super::{drives, record, verdicts};
 use crate::cli::Ack;
 use crate::model::{Drive, Observation, What, When};
-use crate::render::{verdict, warn};
+use crate::render::verdict;
 use crate::sources::store::{Store, Writer};
 use crate::sources::sysfs::Sysfs;
 use anyhow::{bail, Result};
@@ -18,38 +18,23 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Ack, out: &mut impl Write) ->
     let start = Timestamp::now();
     let timeout = Some(options.timeout.get());
     let named = drives::named(sysfs, store, &options.devices, timeout)?;
-    let mut batch = record::take_all(sysfs);
-    let now = Timestamp::now();
-    for Drive {
-        identity,
-        observations,
-        ..
-    } in &named
-    {
-        if identity.serial.is_none() {
-            bail!(
-                "{} gives no serial, so the store cannot tell it from others",
-                identity.name
-            );
-        }
-        // What only a command shows: SMART and, where the module does not have it, the log.
-        let answers = observations.iter().filter(|seen| match seen.what {
-            What::Smart(_) | What::Link(_) => seen.when.seen() >= Some(start),
-            What::Line(_) => seen.when == When::Unknown,
-            _ => false,
-        });
-        let ack = Observation::new(When::At(now), What::Ack(options.note.clone()));
-        let dead = observations
-            .iter()
-            .filter(|seen| matches!(seen.what, What::Dead));
-        for mut seen in answers.cloned().chain([ack]).chain(dead.cloned()) {
-            if seen.when == When::Unknown {
-                seen.when = When::Before(now);
-            }
-            batch.others.push_back((identity.clone(), seen));
-        }
+    if let Some(drive) = named.iter().find(|drive| drive.identity.serial.is_none()) {
+        bail!(
+            "{} gives no serial, so the store cannot tell it from others",
+            drive.identity.name
+        );
     }
-    writer.commit(&batch, warn)?;
+    // The store is locked by then, so that `record` adds nothing between this look and the ack.
+    record::commit(&mut writer, sysfs, store, || {
+        let (mut batch, now) = (record::take_all(sysfs), Timestamp::now());
+        for drive in &named {
+            let all = observations(drive, [start, now], options.note.clone());
+            batch
+                .others
+                .extend(all.map(|seen| (drive.identity.clone(), seen)));
+        }
+        batch
+    })?;
     verdicts::publish(sysfs, store);
 
     for drive in &store.gather(sysfs, &options.devices, None) {
@@ -57,4 +42,26 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Ack, out: &mut impl Write) ->
         writeln!(out, "{}", verdict::acknowledged(drive, &judgement))?;
     }
     Ok(())
+}
+
+/// The ack, and with it what only the look at the drive since `start` has shown.
+fn observations(
+    drive: &Drive,
+    [start, now]: [Timestamp; 2],
+    note: Option<String>,
+) -> impl Iterator<Item = Observation> + '_ {
+    let answers = drive
+        .observations
+        .iter()
+        .filter_map(move |seen| match seen.what {
+            What::Smart(_) | What::Link(_) if seen.when.seen() >= Some(start) => Some(seen.clone()),
+            // The log, where the module does not have it.
+            What::Line(_) if seen.when == When::Unknown => {
+                Some(Observation::new(When::Before(now), seen.what.clone()))
+            }
+            _ => None,
+        });
+    let ack = Observation::new(When::At(now), What::Ack(note));
+    let dead = (drive.observations.iter()).filter(|seen| matches!(seen.what, What::Dead));
+    answers.chain([ack]).chain(dead.cloned())
 }

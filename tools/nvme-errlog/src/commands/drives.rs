@@ -4,7 +4,7 @@
 
 use crate::correlate;
 use crate::judge::judge;
-use crate::model::{Drive, Judgement, Level, Scope, NO_DRIVE};
+use crate::model::{Age, Basis, Drive, Finding, Judgement, Level, Scope, NO_DRIVE};
 use crate::sources::store::Store;
 use crate::sources::sysfs::Sysfs;
 use anyhow::{bail, Result};
@@ -25,12 +25,12 @@ pub fn listed(
     timeout: Option<Duration>,
     since: Option<Timestamp>,
 ) -> Vec<Drive> {
-    let mut drives = store.gather(sysfs, devices, timeout);
+    let mut drives = store.since(since).gather(sysfs, devices, timeout);
     if !devices.is_empty() {
         return drives;
     }
     // Were it the only one, nothing at all would be said.
-    let is_news = |it: &Drive| !it.is_gone || judge_now(it, since).level() >= Level::Warning;
+    let is_news = |it: &Drive| !it.is_gone || judge_now(it, since).findings.iter().any(outlasts);
     if drives.iter().any(is_news) {
         drives.retain(is_news);
     }
@@ -38,6 +38,19 @@ pub fn listed(
         drives.retain(|it| it.identity.name != NO_DRIVE || it.store_obstacle().is_some());
     }
     drives
+}
+
+/// Whether it still calls for action once the drive is gone. Wear and errors of unknown age do not.
+fn outlasts(finding: &Finding) -> bool {
+    let is_old = matches!(
+        finding.basis,
+        Basis::Smart(_)
+            | Basis::Faults {
+                age: Age::Unknown,
+                ..
+            }
+    );
+    finding.level == Level::Critical || (finding.level == Level::Warning && !is_old)
 }
 
 /// For a command to which a name that stands for no drive is an error.

@@ -192,8 +192,8 @@ fn by_serial(verdicts: &[Verdict], out: &mut impl Write) -> Result<()> {
     for verdict in verdicts {
         let (labels, cause, status) = (
             labels(verdict),
-            escaped(&verdict.cause),
-            verdict.exit_status,
+            verdict.cause.name(),
+            verdict.level.exit_status(),
         );
         writeln!(
             out,

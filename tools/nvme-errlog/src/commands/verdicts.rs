@@ -3,29 +3,34 @@
 //! Each drive's verdict in brief, and the file that has those for users who may not read the store.
 
 use super::drives::{judge_now, listed};
-use crate::model::{Cause, Coverage, Level, Remedy, Smart, State};
-use crate::sources::store::Store;
+use crate::model::{Cause, Coverage, Drive, Level, Remedy, Smart, State};
+use crate::sources::store::{boot_id, Store, VERDICTS};
 use crate::sources::sysfs::Sysfs;
+use errlog::spec::class::Class;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
 
-const SUFFIX: &str = "-verdicts";
+/// The file may be on a disk that hangs.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Deserialize, Serialize)]
 pub struct Verdict {
     pub serial: String,
     pub model: String,
-    pub exit_status: u8,
-    pub cause: String,
+    pub level: Level,
+    pub cause: Cause,
     pub is_present: bool,
     pub smart: Option<Smart>,
     is_acknowledged: bool,
     may_lapse: bool,
-    /// How many failures the module has counted.
-    failures: u64,
+    /// The boot, and the module's counts of whatever may be a fault.
+    counters: String,
 }
 
 pub struct Published {
@@ -33,41 +38,46 @@ pub struct Published {
     pub has_read_store: bool,
 }
 
-/// Sends no command.
+/// Sends no command. If the store cannot be read, the file makes up for it.
 pub fn current(sysfs: &Sysfs, store: &Store) -> Vec<Verdict> {
     let (mut live, trouble) = of_machine(sysfs, store);
-    let Some(file) = (store.beside(SUFFIX)).filter(|_| trouble == Some(Remedy::OpenTheStoreAsRoot))
-    else {
+    let Some(trouble) = trouble else {
         return live;
     };
-    let text = fs::read(file).unwrap_or_default();
-    let Ok(recorded) = serde_json::from_slice::<Vec<Verdict>>(&text) else {
-        for verdict in live.iter_mut().filter(|it| it.gravity() == 0) {
-            verdict.exit_status = Level::Unknown.exit_status();
-            verdict.cause = Cause::Unreadable.name().into();
-        }
-        return live;
-    };
-    for mut recorded in recorded {
+    let recorded = recorded(store);
+    let is_blind = recorded.is_none() || trouble == Remedy::MendTheStore;
+    for mut recorded in recorded.unwrap_or_default() {
         let Some(live) = live.iter_mut().find(|it| recorded.is_of_same_drive(it)) else {
             recorded.is_present = false;
-            live.extend(Some(recorded).filter(|it| it.gravity() > 0));
+            live.extend(Some(recorded).filter(Verdict::is_bad));
             continue;
         };
         // The counters know of no acknowledgement. They matter if the file has fallen behind them.
-        let is_up_to_date = recorded.is_acknowledged && live.failures <= recorded.failures;
-        if is_up_to_date || recorded.gravity() >= live.gravity() {
-            (live.exit_status, live.cause) = (recorded.exit_status, recorded.cause);
+        let is_up_to_date = recorded.is_acknowledged && live.counters == recorded.counters;
+        if is_up_to_date || !live.is_bad() || recorded.level >= live.level {
+            (live.level, live.cause) = (recorded.level, recorded.cause);
         }
         live.smart = recorded.smart;
     }
+    for verdict in live.iter_mut().filter(|it| is_blind && !it.is_bad()) {
+        (verdict.level, verdict.cause) = (Level::Unknown, Cause::Unreadable);
+    }
     live
+}
+
+/// What the file holds.
+pub fn recorded(store: &Store) -> Option<Vec<Verdict>> {
+    let (file, (sender, receiver)) = (store.beside(VERDICTS)?, mpsc::channel());
+    thread::Builder::new()
+        .spawn(move || sender.send(fs::read(file)))
+        .ok()?;
+    serde_json::from_slice(&receiver.recv_timeout(PATIENCE).ok()?.ok()?).ok()
 }
 
 /// Rewrites the file if it is out of date. Its disk may be full or failing, which `record` reports.
 pub fn publish(sysfs: &Sysfs, store: &Store) -> Published {
     let (verdicts, trouble) = of_machine(sysfs, store);
-    let file = store.beside(SUFFIX).filter(|_| trouble.is_none());
+    let file = store.beside(VERDICTS).filter(|_| trouble.is_none());
     if let (Some(file), Ok(text)) = (file, serde_json::to_vec(&verdicts)) {
         if fs::read(&file).ok().as_ref() != Some(&text) {
             let _ = replace(&file, &text);
@@ -113,17 +123,12 @@ fn of_machine(sysfs: &Sysfs, store: &Store) -> (Vec<Verdict>, Option<Remedy>) {
         }
         let judgement = judge_now(&drive, None);
         let mut standing = judgement.findings.iter().filter(|it| it.level != Level::Ok);
-        let failed = drive
-            .stats
-            .iter()
-            .filter_map(|stats| stats.failed)
-            .flatten();
-        let verdict = Verdict {
+        let mut verdict = Verdict {
             serial,
             model: drive.identity.model.clone().unwrap_or_default(),
-            exit_status: judgement.level().exit_status(),
-            cause: judgement.cause().name().into(),
-            failures: failed.fold(0, u64::saturating_add),
+            level: judgement.level(),
+            cause: judgement.cause(),
+            counters: counters(&drive),
             is_present: !drive.is_gone,
             smart: drive.smart().copied(),
             is_acknowledged: judgement.acknowledged.is_some(),
@@ -131,9 +136,14 @@ fn of_machine(sysfs: &Sysfs, store: &Store) -> (Vec<Verdict>, Option<Remedy>) {
         };
         // Of several paths to a drive, the worst speaks for it.
         match verdicts.iter_mut().find(|it| verdict.is_of_same_drive(it)) {
-            Some(other) if other.gravity() < verdict.gravity() => *other = verdict,
-            Some(_) => {}
-            None if drive.is_gone && verdict.gravity() == 0 => {}
+            Some(other) => {
+                verdict.counters.insert_str(0, &other.counters);
+                other.counters.clone_from(&verdict.counters);
+                if other.level < verdict.level {
+                    *other = verdict;
+                }
+            }
+            None if drive.is_gone && !verdict.is_bad() => {}
             None => verdicts.push(verdict),
         }
     }
@@ -145,8 +155,16 @@ impl Verdict {
         (&self.serial, &self.model) == (&other.serial, &other.model)
     }
 
-    /// Its exit status, with unknown as no worse than ok.
-    fn gravity(&self) -> u8 {
-        self.exit_status % Level::Unknown.exit_status()
+    pub fn is_bad(&self) -> bool {
+        self.level >= Level::Warning
     }
+}
+
+fn counters(drive: &Drive) -> String {
+    let counts = drive.stats.as_ref().map(|stats| {
+        let mut entries = stats.by_class;
+        entries[Class::Host as usize] = 0;
+        (entries, stats.failed)
+    });
+    format!("{} {counts:?}", boot_id())
 }

@@ -6,7 +6,7 @@
 //! that lacks that, so the sum can be too low but never too high.
 
 use super::lines::{kind_of, kind_of_line};
-use crate::model::{Drive, Fault, Kind, Source, Unkept, What, When};
+use crate::model::{Drive, Fault, Kind, Line, Source, Unkept, What, When};
 use errlog::spec::class::Class;
 use std::collections::BTreeMap;
 
@@ -62,6 +62,20 @@ pub fn faults<'a>(drive: &'a Drive, unpaired: &[Fault]) -> Vec<Fault<'a>> {
         faults.push(fault);
     }
     faults.retain(|fault| fault.count > 0);
+    // A fault with no line cannot say whose command it was. Of unknown age it weighs no more.
+    for fault in &mut faults {
+        let like = fault.evidence.and_then(|seen| match &seen.what {
+            What::Unkept(unkept) => unkept.like.as_ref(),
+            _ => None,
+        });
+        if let Some(time) = fault
+            .when
+            .time()
+            .filter(|_| like.is_some_and(Line::is_ours))
+        {
+            fault.when = When::Before(time);
+        }
+    }
     faults
 }
 

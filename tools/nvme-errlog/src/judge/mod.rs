@@ -9,7 +9,7 @@ mod faults;
 mod smart;
 
 use crate::model::{
-    Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source, When,
+    Basis, Cause, Drive, Fault, Finding, Judgement, Kind, Level, Scope, Source, What, When,
 };
 use std::cmp::Reverse;
 
@@ -43,6 +43,7 @@ pub fn judge<'a>(drive: &'a Drive, mut faults: Vec<Fault<'a>>, scope: Scope) -> 
 
     let mut findings = smart::findings(drive, &judgement);
     findings.extend(faults::findings(faults, scope.now));
+    findings.extend(forgotten(drive, &judgement));
     let unread = (drive.obstacles.iter().map(Basis::Obstacle))
         .chain(drive.is_log_unread().then_some(Basis::LogUnread))
         .chain(is_memory.then_some(Basis::LogIsMemory));
@@ -62,6 +63,21 @@ fn is_in_scope(fault: &Fault, judgement: &Judgement) -> bool {
         .since
         .is_none_or(|since| fault.when.is_since(since))
         && judgement.acknowledged.is_none_or(is_news)
+}
+
+/// A verdict stands until it is acknowledged, even if the store that had its grounds is lost.
+fn forgotten<'a>(drive: &Drive, judgement: &Judgement) -> Option<Finding<'a>> {
+    let start = judgement.since.max(judgement.acknowledged);
+    drive
+        .observations
+        .iter()
+        .rev()
+        .find_map(|seen| match seen.what {
+            What::Forgotten(it) if seen.when.time() > start => {
+                Some(Finding::new(it.cause, it.level, Basis::Forgotten))
+            }
+            _ => None,
+        })
 }
 
 /// Within a level, what threatens the data most comes first, and so gives the next step.

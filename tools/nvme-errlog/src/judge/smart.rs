@@ -41,7 +41,36 @@ pub fn findings<'a>(drive: &Drive, scope: &Judgement) -> Vec<Finding<'a>> {
     }
     let counts_old = scope.since.is_none() && acknowledged.is_none();
     let recent = from(scope.since.max(scope.acknowledged)).unwrap_or(&readings);
+    let accepted = acknowledged.map(|all| signs(all[0].1)).unwrap_or_default();
+    let is_left_out = from(scope.since.max(scope.acknowledged)).is_some();
+    let known = [signs(newest), accepted].concat();
+    findings.extend(cleared(&recent[usize::from(is_left_out)..], known));
     findings.extend(media_errors(recent, counts_old));
+    findings
+}
+
+/// The critical warnings of `readings` that are not among the `known`. A drive can forget one when
+/// it loses power.
+fn cleared<'a>(readings: &[Reading], mut known: Vec<Sign>) -> Vec<Finding<'a>> {
+    // Only the newest self-test counts.
+    known.push(Sign::SelfTestFailed);
+    let mut findings = Vec::new();
+    for &(time, smart) in readings
+        .iter()
+        .rev()
+        .filter(|(time, it)| time.is_some() && it.is_failing())
+    {
+        for sign in signs(smart) {
+            if let ((cause, Level::Critical), false) = (weigh(sign), known.contains(&sign)) {
+                known.push(sign);
+                findings.push(Finding {
+                    first: time,
+                    last: time,
+                    ..Finding::new(cause, Level::Critical, Basis::Smart(sign))
+                });
+            }
+        }
+    }
     findings
 }
 

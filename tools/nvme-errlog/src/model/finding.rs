@@ -4,7 +4,7 @@
 
 use super::drive::Obstacle;
 use super::fault::Fault;
-use super::kind::Kind;
+use super::kind::{Cause, Kind, Level};
 use jiff::Timestamp;
 
 /// Which part of a drive's past counts.
@@ -88,6 +88,8 @@ pub enum Basis<'a> {
     },
     Smart(Sign),
     Obstacle(&'a Obstacle),
+    /// The store was found damaged while this verdict stood.
+    Forgotten,
     LogUnread,
     /// The log is a piece of the firmware's memory.
     LogIsMemory,
@@ -121,83 +123,4 @@ pub enum Sign {
     OtherWarning(u8),
     /// smartctl says `FAILED!`, and no more.
     Failed,
-}
-
-/// The states of a monitoring plugin, from the best to the worst.
-#[derive(Clone, Copy, Debug, Eq, Ord, PartialEq, PartialOrd)]
-pub enum Level {
-    Ok,
-    Unknown,
-    Warning,
-    Critical,
-}
-
-impl Level {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Ok => "ok",
-            Self::Unknown => "unknown",
-            Self::Warning => "warning",
-            Self::Critical => "critical",
-        }
-    }
-
-    pub fn exit_status(self) -> u8 {
-        match self {
-            Self::Ok => 0,
-            Self::Warning => 1,
-            Self::Critical => 2,
-            Self::Unknown => 3,
-        }
-    }
-}
-
-/// What programs read of a finding. Documentation/triage.rst says what each means.
-#[derive(Clone, Copy, Debug, Eq, PartialEq)]
-pub enum Cause {
-    Lost,
-    Media,
-    Device,
-    Wear,
-    Hang,
-    Dropout,
-    Link,
-    Platform,
-    Fabric,
-    Missing,
-    Temperature,
-    Vendor,
-    Io,
-    Unreadable,
-    None,
-}
-
-impl Cause {
-    /// Whether it lapses when it has not come again for a week.
-    pub fn is_passing(self) -> bool {
-        matches!(
-            self,
-            Self::Hang | Self::Dropout | Self::Link | Self::Platform | Self::Fabric
-        )
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Lost => "lost",
-            Self::Media => "media",
-            Self::Device => "device",
-            Self::Wear => "wear",
-            Self::Hang => "hang",
-            Self::Dropout => "dropout",
-            Self::Link => "link",
-            Self::Platform => "platform",
-            Self::Fabric => "fabric",
-            Self::Missing => "missing",
-            Self::Temperature => "temperature",
-            Self::Vendor => "vendor",
-            Self::Io => "io",
-            Self::Unreadable => "unreadable",
-            Self::None => "none",
-        }
-    }
 }

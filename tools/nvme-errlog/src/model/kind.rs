@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! The kinds of fault. The store keeps their names.
+//! The kinds of fault, and the causes and levels that a verdict gives them.
 
 use serde::{Deserialize, Serialize};
 
@@ -46,5 +46,86 @@ pub enum Kind {
 impl Kind {
     pub fn is_harmless(self) -> bool {
         self >= Self::Blank
+    }
+}
+
+/// The states of a monitoring plugin, from the best to the worst.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, Ord, PartialEq, PartialOrd, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    Ok,
+    Unknown,
+    Warning,
+    Critical,
+}
+
+impl Level {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Unknown => "unknown",
+            Self::Warning => "warning",
+            Self::Critical => "critical",
+        }
+    }
+
+    pub fn exit_status(self) -> u8 {
+        match self {
+            Self::Ok => 0,
+            Self::Warning => 1,
+            Self::Critical => 2,
+            Self::Unknown => 3,
+        }
+    }
+}
+
+/// What programs read of a finding. Documentation/triage.rst says what each means.
+#[derive(Clone, Copy, Debug, Deserialize, Eq, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Cause {
+    Lost,
+    Media,
+    Device,
+    Wear,
+    Hang,
+    Dropout,
+    Link,
+    Platform,
+    Fabric,
+    Missing,
+    Temperature,
+    Vendor,
+    Io,
+    Unreadable,
+    None,
+}
+
+impl Cause {
+    /// Whether it lapses when it has not come again for a week.
+    pub fn is_passing(self) -> bool {
+        matches!(
+            self,
+            Self::Hang | Self::Dropout | Self::Link | Self::Platform | Self::Fabric
+        )
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Lost => "lost",
+            Self::Media => "media",
+            Self::Device => "device",
+            Self::Wear => "wear",
+            Self::Hang => "hang",
+            Self::Dropout => "dropout",
+            Self::Link => "link",
+            Self::Platform => "platform",
+            Self::Fabric => "fabric",
+            Self::Missing => "missing",
+            Self::Temperature => "temperature",
+            Self::Vendor => "vendor",
+            Self::Io => "io",
+            Self::Unreadable => "unreadable",
+            Self::None => "none",
+        }
     }
 }

@@ -19,10 +19,10 @@ mod stats;
 
 pub use drive::{Coverage, Drive, Obstacle, Remedy, NO_DRIVE};
 pub use fault::Fault;
-pub use finding::{Age, Basis, Cause, Finding, Judgement, Level, Scope, Sign};
+pub use finding::{Age, Basis, Finding, Judgement, Scope, Sign};
 pub use identity::Identity;
-pub use kind::Kind;
+pub use kind::{Cause, Kind, Level};
 pub use line::{Blocks, Line, Source};
-pub use observation::{Arrival, Observation, Unkept, What, When};
+pub use observation::{Arrival, Forgotten, Observation, Unkept, What, When};
 pub use smart::{SelfTest, Smart};
 pub use stats::{ByClass, State, Stats};

@@ -4,6 +4,7 @@
 
 use super::identity::Identity;
 use super::kernel::Message;
+use super::kind::{Cause, Level};
 use super::line::{Line, Source};
 use super::pcie::Link;
 use super::smart::Smart;
@@ -33,6 +34,8 @@ pub enum What {
     Unkept(Box<Unkept>),
     /// Entries that the drive numbered, and that were gone before the module could read them.
     Gap,
+    /// The verdict that stood when the store was found damaged, and its grounds were lost.
+    Forgotten(Forgotten),
     Arrival(Box<Arrival>),
     /// The controller of this name has gone, for whatever reason.
     Departure(String),
@@ -47,6 +50,12 @@ pub struct Unkept {
     pub class: Class,
     /// An earlier line that weighs the same, if there is one.
     pub like: Option<Line>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+pub struct Forgotten {
+    pub level: Level,
+    pub cause: Cause,
 }
 
 /// One of the drive's controllers has been found.

@@ -64,6 +64,7 @@ fn for_finding(drive: &Drive, finding: &Finding) -> String {
         Basis::LogUnread if is_stopped => return words::how_to_resume(&drive.identity.name),
         Basis::LogUnread if drive.is_live => KERNEL_LOG,
         Basis::LogUnread => "Run `nvme-errlog check` on the drive's machine.",
+        Basis::Forgotten => "See `journalctl -u nvme-errlog` for what happened, and `nvme-errlog ack` it when that is dealt with.",
         Basis::LogIsMemory => GO_BY_SMART,
     }
     .into()

@@ -47,12 +47,21 @@ pub fn detail(drive: &Drive, finding: &Finding) -> String {
             }
             text
         }
+        &Basis::Smart(sign) if finding.last.is_some() && !matches!(sign, Sign::MediaErrorsRose(_)) => {
+            let said = smart(sign, finding.count, &Smart::default()).replacen("says", "said", 1);
+            let time = finding.last.map(words::utc).unwrap_or_default();
+            format!("at {time} {said}, though it no longer does")
+        }
         &Basis::Smart(sign) => smart(
             sign,
             finding.count,
             &drive.smart().copied().unwrap_or_default(),
         ),
         Basis::Obstacle(obstacle) => obstacle.why.clone(),
+        Basis::Forgotten => format!(
+            "the verdict had the cause {} when the store was found damaged, and its details are lost",
+            finding.cause.name()
+        ),
         Basis::LogUnread => {
             let why = match &drive.log {
                 Coverage::Unread(why) => Some(why.clone()),

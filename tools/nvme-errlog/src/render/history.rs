@@ -104,9 +104,12 @@ fn object(drive: &Drive, seen: &Observation, source: &str) -> Map<String, Value>
             "event": "not_kept",
             "class": unkept.class.name(),
         }),
+        What::Forgotten(it) => {
+            json!({ "event": "store_damaged", "verdict": it.level, "cause": it.cause })
+        }
         What::Gap => json!({ "event": "lost" }),
         What::Smart(smart) => smart_object(smart),
-        What::Kernel(message) => json!({ "event": message.name(), "message": safe(&message.text) }),
+        What::Kernel(message) => return super::timeline::keys(object, seen, message),
         What::Link(link) => json!({
             "event": "link",
             "width": link.width,
@@ -154,7 +157,7 @@ fn in_order(drive: &Drive, since: Option<Timestamp>) -> Vec<(&Observation, &'sta
         What::Kernel(_) => Some("kernel"),
         What::Smart(_) => Some("smart"),
         What::Ack(_) => Some("operator"),
-        What::Arrival(_) | What::Departure(_) | What::Link(_) => Some("host"),
+        What::Arrival(_) | What::Departure(_) | What::Forgotten(_) | What::Link(_) => Some("host"),
         // These are states, and have no time.
         What::Missing | What::Dead => None,
     };
@@ -170,6 +173,11 @@ fn describe(what: &What) -> String {
     match what {
         What::Line(line) => error(line),
         What::Unkept(unkept) => format!("{}: counted, but not kept", unkept.class.name()),
+        What::Forgotten(it) => format!(
+            "the store was found damaged; the verdict was {}, {}",
+            it.level.name(),
+            it.cause.name()
+        ),
         What::Gap => "lost: numbered by the drive, but never seen".into(),
         What::Smart(smart) => health(smart),
         What::Kernel(message) => message.text.to_string(),

@@ -13,13 +13,16 @@ mod watcher;
 use super::follow::{self, Stop, Uevents};
 use super::verdicts;
 use crate::cli::Record;
+use crate::model::{Forgotten, Identity, Observation, What, When};
 use crate::render::warn;
-use crate::sources::store::{Batch, Store, Writer};
+use crate::sources::store::{Batch, Failure, Loss, Store, Writer};
 use crate::sources::sysfs::Sysfs;
 use anyhow::{bail, Context, Result};
+use jiff::Timestamp;
 use pace::Pace;
 use queue::{Next, Queue};
 use smart::Schedule;
+use std::borrow::Borrow;
 use std::io::Write;
 use std::os::fd::AsFd;
 use std::sync::{mpsc, Arc};
@@ -38,7 +41,8 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Record, out: &mut impl Write)
     let schedule = Schedule::new(Duration::from_secs(options.smart_interval.into()));
     if options.once {
         let printed = follow::for_record(sysfs, store, None, out);
-        writer.commit(&take_once(sysfs, schedule), warn)?;
+        let batch = take_once(sysfs, schedule);
+        commit(&mut writer, sysfs, store, || &batch)?;
         verdicts::publish(sysfs, store);
         return printed;
     }
@@ -69,6 +73,34 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Record, out: &mut impl Write)
         Ok(written) => result.and(written),
         Err(_) => bail!("the last lines were not stored: the store does not answer"),
     }
+}
+
+/// As [`Writer::commit`].
+pub fn commit<B: Borrow<Batch>>(
+    writer: &mut Writer,
+    sysfs: &Sysfs,
+    store: &Store,
+    batch: impl Fn() -> B,
+) -> Result<bool, Failure> {
+    writer.commit(batch, |loss| remains(sysfs, store, loss), warn)
+}
+
+/// What is left of a store that is lost. Whoever deletes it means its verdicts to go too.
+fn remains(sysfs: &Sysfs, store: &Store, loss: Loss) -> Batch {
+    let mut batch = take_all(sysfs);
+    let verdicts = verdicts::recorded(store).filter(|_| loss == Loss::Damaged);
+    for verdict in verdicts.into_iter().flatten().filter(|it| it.is_bad()) {
+        let (level, cause) = (verdict.level, verdict.cause);
+        let what = What::Forgotten(Forgotten { level, cause });
+        let identity = Identity {
+            name: verdict.serial.clone(),
+            serial: Some(verdict.serial),
+            model: Some(verdict.model),
+            ..Identity::default()
+        };
+        (batch.others).push_back((identity, Observation::new(When::At(Timestamp::now()), what)));
+    }
+    batch
 }
 
 /// All that the module and the kernel hold now.
@@ -121,13 +153,13 @@ fn write(sysfs: &Sysfs, store: &Store, mut writer: Writer, queue: &Queue) -> Res
     loop {
         match queue.next(pace, may_lapse.then_some(LAPSE_CHECK)) {
             Next::Finish(batch) => {
-                if writer.commit(&batch, warn)? {
+                if commit(&mut writer, sysfs, store, || &batch)? {
                     verdicts::publish(sysfs, store);
                 }
                 return Ok(());
             }
             Next::Write(batch, news) => {
-                if let Err(failure) = writer.commit(&batch, warn) {
+                if let Err(failure) = commit(&mut writer, sysfs, store, || &batch) {
                     pace = pace.failed(failure.is_harmless, Instant::now());
                     queue.put_back(batch, news);
                     if complaint.as_ref() != Some(&failure.why) {

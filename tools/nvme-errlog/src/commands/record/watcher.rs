@@ -268,14 +268,10 @@ impl Log {
             file.rewind()?;
             let mut lines = cursor.advance(&*file, *source)?;
             has_lines |= !lines.is_empty();
-            let counters = match source {
-                Source::Drive => {
-                    junk::mark(&mut lines);
-                    stats.by_class
-                }
-                Source::Host => stats.failed.unwrap_or_default(),
-            };
-            streams.extend(Stream::split(self.inode, *source, counters, lines));
+            if *source == Source::Drive {
+                junk::mark(&mut lines);
+            }
+            streams.extend(Stream::split(self.inode, *source, &stats, lines));
         }
         for stream in streams.iter_mut() {
             stream.began_short &= !self.has_been_read;

@@ -2,8 +2,8 @@
 
 //! What waits to be written. It stays bounded for as long as the store cannot take it.
 
-use super::event::{kind_of_message, KEPT};
-use crate::model::{ByClass, Identity, Line, Observation, Source, Unkept, What, When};
+use super::event::{kind_of_message, timeout, KEPT};
+use crate::model::{Identity, Line, Observation, Source, Stats, Unkept, What, When};
 use crate::sources::sysfs::{Controller, Sysfs};
 use errlog::spec::class::Class;
 use jiff::Timestamp;
@@ -55,6 +55,9 @@ pub struct Stream {
     pub class: Class,
     /// The module's count of such lines, read before the lines were.
     pub counter: u64,
+    /// Its count of the failures that may be among these, and weigh differently: timeouts in the
+    /// class `path`, and its own fetches in the class `device`.
+    pub apart: u64,
     /// Some had been evicted before the first read.
     pub began_short: bool,
     /// The newest, oldest first.
@@ -72,6 +75,7 @@ pub struct Message {
 #[derive(Clone, Default, Deserialize, PartialEq, Serialize)]
 pub struct Position {
     pub count: u64,
+    pub apart: u64,
     /// The [`mark`] of the newest line.
     pub last: String,
 }
@@ -98,9 +102,14 @@ fn inode(sysfs: &Sysfs, controller: &Controller, file: &str) -> Option<i64> {
 }
 
 impl Position {
+    pub fn of_row((count, apart, last): (i64, i64, String)) -> Self {
+        let (count, apart) = (count as u64, apart as u64);
+        Self { count, apart, last }
+    }
+
     /// Moves to the end of `stream`. Returns how many of its first lines the store has already,
     /// and the new ones that the stream lacks because they were evicted.
-    pub fn advance(&mut self, stream: &Stream) -> (usize, Option<Observation>) {
+    pub fn advance(&mut self, stream: &Stream) -> (usize, Vec<Observation>) {
         let Stream { counter, lines, .. } = stream;
         let newest = lines.back().map(mark);
         let known = match lines.iter().rposition(|line| mark(line) == self.last) {
@@ -118,20 +127,34 @@ impl Position {
         self.count = read.max(*counter);
         let next = lines.get(known).and_then(|line| line.time);
         let time = next.unwrap_or_else(Timestamp::now);
-        let evicted = (self.count > read).then(|| Observation {
-            when: if may_be_backlog {
-                When::Before(time)
-            } else {
+        let is_apart = |line: &&Line| stream.apart > 0 && (line.timed_out || line.is_fetch);
+        let held = lines.iter().skip(known).filter(is_apart).count() as u64;
+        let evicted = self.count - read;
+        let apart = evicted.min(stream.apart.saturating_sub(self.apart.saturating_add(held)));
+        self.apart = self.apart.saturating_add(held).saturating_add(apart);
+
+        let (source, class) = (stream.source, stream.class);
+        let part = |count, is_new, like| Observation {
+            when: if is_new {
                 When::At(time)
+            } else {
+                When::Before(time)
             },
             what: What::Unkept(Box::new(Unkept {
-                source: stream.source,
-                class: stream.class,
-                like: None,
+                source,
+                class,
+                like,
             })),
-            count: self.count - read,
-        });
-        (known, evicted)
+            count,
+        };
+        // What is of unknown age is at most a warning, as a failure of the module's own command is.
+        let are_timeouts = class == Class::Path;
+        let mut parts = vec![
+            part(apart, are_timeouts, are_timeouts.then(timeout)),
+            part(evicted - apart, !may_be_backlog, None),
+        ];
+        parts.retain(|part| part.count > 0);
+        (known, parts)
     }
 }
 
@@ -142,12 +165,21 @@ impl Stream {
     }
 
     /// Sorts what has been read of one file, oldest first, into its classes.
-    pub fn split(inode: i64, source: Source, counters: ByClass, lines: Vec<Line>) -> Vec<Self> {
+    pub fn split(inode: i64, source: Source, stats: &Stats, lines: Vec<Line>) -> Vec<Self> {
+        let counters = match source {
+            Source::Drive => stats.by_class,
+            Source::Host => stats.failed.unwrap_or_default(),
+        };
         let mut streams = Vec::from(Class::ALL.map(|class| Self {
             inode,
             source,
             class,
             counter: counters[class as usize],
+            apart: match (source, class) {
+                (Source::Host, Class::Path) => stats.timeouts.unwrap_or_default(),
+                (Source::Host, Class::Device) => stats.fetch_errors,
+                _ => 0,
+            },
             began_short: false,
             lines: VecDeque::new(),
         }));
@@ -169,6 +201,7 @@ impl Sighting {
         let stream = match at {
             Some(at) => {
                 self.streams[at].counter = new.counter;
+                self.streams[at].apart = new.apart;
                 self.streams[at].lines.extend(new.lines);
                 &mut self.streams[at]
             }

@@ -20,6 +20,7 @@ pub const OPERATOR: &str = "operator";
 
 pub const ARRIVAL: &str = "arrival";
 pub const DEPARTURE: &str = "departure";
+const FORGOTTEN: &str = "forgotten verdict";
 pub const LOST: &str = "lost";
 pub const LINK: &str = "link";
 /// A reading that differs from the one before it in something that the verdict rests on.
@@ -32,6 +33,7 @@ pub const ROUTINE: &str = "routine";
 const EVICTED: &str = " evicted";
 /// It had happened before anybody looked, or may have.
 const BACKLOG: &str = " backlog";
+const TIMEOUT: &str = " timeout";
 const JUNK: &str = " junk";
 
 #[derive(Deserialize, Serialize)]
@@ -50,11 +52,13 @@ impl Event {
         let (source, mut kind, text) = match &seen.what {
             What::Line(line) => (name_of(line.source), kind_of(line), line.text.to_string()),
             What::Unkept(unkept) => {
-                let kind = format!("{}{EVICTED}", unkept.class.name());
+                let timeout = unkept.like.as_ref().map_or("", |_| TIMEOUT);
+                let kind = format!("{}{EVICTED}{timeout}", unkept.class.name());
                 (name_of(unkept.source), kind, String::new())
             }
             What::Gap => (DRIVE, LOST.into(), String::new()),
             What::Smart(smart) => (SMART, CHANGE.into(), json(smart)),
+            What::Forgotten(verdict) => (HOST, FORGOTTEN.into(), json(verdict)),
             What::Ack(note) => (OPERATOR, "ack".into(), json(note)),
             What::Arrival(arrival) => (HOST, ARRIVAL.into(), json(arrival)),
             What::Departure(name) => (HOST, DEPARTURE.into(), json(name)),
@@ -82,6 +86,7 @@ impl Event {
             (OPERATOR, _) => What::Ack(parse(&self.text)?),
             (KERNEL, _) => What::Kernel(parse(&self.text)?),
             (DRIVE, LOST) => What::Gap,
+            (HOST, FORGOTTEN) => What::Forgotten(parse(&self.text)?),
             (HOST, LINK) => What::Link(parse(&self.text)?),
             (HOST, ARRIVAL) => What::Arrival(parse::<Box<Arrival>>(&self.text)?),
             (HOST, DEPARTURE) => What::Departure(parse(&self.text)?),
@@ -119,7 +124,11 @@ impl Event {
         };
         if let Some((name, _)) = self.kind.split_once(EVICTED) {
             let class = Class::ALL.into_iter().find(|class| class.name() == name)?;
-            to.push(unkept(class, None, self.count));
+            to.push(unkept(
+                class,
+                self.kind.contains(TIMEOUT).then(timeout),
+                self.count,
+            ));
             return Some(());
         }
         let line = Line {
@@ -138,6 +147,11 @@ impl Event {
 pub fn from_controller(name: &str, mut line: Line) -> Observation {
     line.text = format!("device={name} {}", line.text).into();
     line.into()
+}
+
+/// Stands for any command that has timed out.
+pub fn timeout() -> Line {
+    line::parse(b"class=path timed_out=1", Source::Host)
 }
 
 pub fn name_of(source: Source) -> &'static str {
@@ -160,7 +174,7 @@ fn kind_of(line: &Line) -> String {
             " passthrough",
         ),
         (line.is_ours(), " own"),
-        (line.timed_out, " timeout"),
+        (line.timed_out, TIMEOUT),
         (line.code() == Some(SUCCESS), " blank"),
         (line.code() == Some(QUEUE_DELETED), " cancelled"),
         (line.unshifted_status().is_some(), " unshifted"),

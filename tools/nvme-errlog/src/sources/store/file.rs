@@ -20,6 +20,9 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(20);
 /// A drive that damages every file must not fill up with them.
 const MOST_SET_ASIDE: u32 = 9;
 
+/// Ends the name of the file that has the verdicts in brief.
+pub const VERDICTS: &str = "-verdicts";
+
 /// `path` with `suffix` added to its name.
 pub fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
@@ -35,6 +38,12 @@ pub fn exists(path: &Path) -> Result<bool> {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
         Err(error) => Err(error.into()),
     }
+}
+
+/// Whether it has been cut down to nothing. A new one is empty too, but has no verdicts beside it.
+pub fn is_emptied(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|it| it.is_file() && it.len() == 0)
+        && beside(path, VERDICTS).exists()
 }
 
 /// `None` if nothing has ever been written to it.

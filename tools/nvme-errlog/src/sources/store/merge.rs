@@ -108,10 +108,9 @@ impl Contents {
                     _ => drive.observations.push(seen),
                 }
             }
-            let failed = stats.failed.unwrap_or_default();
-            let streams = Stream::split(inode, Source::Drive, stats.by_class, entries)
+            let streams = Stream::split(inode, Source::Drive, stats, entries)
                 .into_iter()
-                .chain(Stream::split(inode, Source::Host, failed, failures));
+                .chain(Stream::split(inode, Source::Host, stats, failures));
             let mut new = Vec::from_iter(streams.flat_map(|it| known.unrecorded(key, it)));
             new.sort_by_key(|seen| (seen.when.seen(), seen.line().map(|line| line.number)));
             drive.observations.extend(new);

@@ -13,12 +13,13 @@ mod write;
 mod writer;
 
 pub use batch::{Batch, Key, Sighting, Stream};
-pub use file::boot_id;
-pub use writer::Writer;
+pub use file::{boot_id, VERDICTS};
+pub use writer::{Failure, Loss, Writer};
 
 use crate::model::{Obstacle, Remedy};
 use crate::sources::sysfs::Sysfs;
-use anyhow::{anyhow, Context, Error, Result};
+use anyhow::{anyhow, bail, Context, Error, Result};
+use jiff::Timestamp;
 use read::{Contents, Detail, Wanted};
 use rustix::fs::{flock, FlockOperation};
 use std::fs::File;
@@ -44,7 +45,7 @@ impl Store {
     /// A copy of sysfs may be another machine's, so the default is not for that.
     pub fn new(path: Option<PathBuf>, sysfs: &Sysfs) -> Self {
         let path = path.or_else(|| (!sysfs.is_a_copy()).then(|| DEFAULT.into()));
-        let detail = Detail::Verdict;
+        let detail = Detail::Verdict(None);
         Self { path, detail }
     }
 
@@ -52,6 +53,15 @@ impl Store {
     pub fn whole(&self) -> Self {
         let (path, detail) = (self.path.clone(), Detail::All);
         Self { path, detail }
+    }
+
+    /// The same store, for a verdict that leaves out what is older than `time`.
+    pub fn since(&self, time: Option<Timestamp>) -> Self {
+        let detail = Detail::Verdict(time.map(Timestamp::as_microsecond));
+        Self {
+            detail,
+            ..self.clone()
+        }
     }
 
     pub fn path(&self) -> Result<&Path> {
@@ -77,8 +87,10 @@ impl Store {
         };
         let answer = match self.detail {
             Detail::All => answer(path, Detail::All, is_wanted),
-            Detail::Verdict => ask_a_child(path, timeout.unwrap_or(PATIENCE).min(PATIENCE))
-                .unwrap_or_else(|error| Err((format!("{error:#}"), false))),
+            Detail::Verdict(since) => {
+                ask_a_child(path, since, timeout.unwrap_or(PATIENCE).min(PATIENCE))
+                    .unwrap_or_else(|error| Err((format!("{error:#}"), false)))
+            }
         };
         answer.map_err(|(why, is_forbidden)| {
             let why = format!("the store {} was not read ({why})", path.display());
@@ -100,10 +112,13 @@ fn answer(path: &Path, detail: Detail, is_wanted: Wanted) -> Answer {
         if !file::exists(path)? {
             return Ok(Contents::default());
         }
+        if file::is_emptied(path) {
+            bail!("it is damaged: it is empty");
+        }
         // The readers of a disk that hangs wait here, where they can be killed. This lock has
         // nothing to do with SQLite's.
         let turn = File::open(path)?;
-        if detail == Detail::Verdict {
+        if detail != Detail::All {
             flock(&turn, FlockOperation::LockExclusive)?;
         }
         let Some(mut store) = file::open_to_read(path)? else {
@@ -126,18 +141,19 @@ fn answer(path: &Path, detail: Detail, is_wanted: Wanted) -> Answer {
 }
 
 /// The child's side of [`ask_a_child`].
-pub fn serve(store: &Store, out: &mut impl Write) -> Result<()> {
-    let answer = answer(store.path()?, Detail::Verdict, &|_| true);
+pub fn serve(store: &Store, since: Option<i64>, out: &mut impl Write) -> Result<()> {
+    let answer = answer(store.path()?, Detail::Verdict(since), &|_| true);
     Ok(out.write_all(&serde_json::to_vec(&answer)?)?)
 }
 
 /// A process that has a thread waiting for a disk cannot exit, so a child does the reading.
-fn ask_a_child(path: &Path, timeout: Duration) -> Result<Answer> {
+fn ask_a_child(path: &Path, since: Option<i64>, timeout: Duration) -> Result<Answer> {
     let mut option = std::ffi::OsString::from("--store=");
     option.push(path);
     let mut child = Command::new("/proc/self/exe")
         .arg("read-store")
         .arg(option)
+        .args(since.map(|time| format!("--since={time}")))
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::null())

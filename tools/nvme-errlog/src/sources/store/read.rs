@@ -3,7 +3,7 @@
 //! Reading what the store remembers.
 
 use super::batch::{Key, Position};
-use super::event::{self, Event, ARRIVAL, DEPARTURE, KEPT, LINK, OPERATOR, ROUTINE};
+use super::event::{self, Event, ARRIVAL, DEPARTURE, DRIVE, KEPT, KERNEL, LINK, OPERATOR, ROUTINE};
 use crate::model::Identity;
 use rusqlite::{params, Connection, OptionalExtension, Result};
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,8 @@ const UNEVENTFUL: [&str; 3] = [ARRIVAL, DEPARTURE, ROUTINE];
 pub enum Detail {
     All,
     /// All rows, unless the store is too full for that to be quick.
-    Verdict,
+    /// It has the time of `--since`.
+    Verdict(Option<i64>),
 }
 
 pub type Wanted<'a> = &'a dyn Fn(&Identity) -> bool;
@@ -67,9 +68,9 @@ pub fn contents(
     let store = store.transaction()?;
     let mut contents = drives(&store, boot)?;
     contents.is_whole = detail == Detail::All;
-    let limit = limit(&store, detail)?;
+    let limits = limits(&store, detail)?;
     for drive in (contents.drives.iter_mut()).filter(|it| is_wanted(&it.identity)) {
-        drive.events = events(&store, drive, limit, detail)?;
+        drive.events = events(&store, drive, limits, detail)?;
     }
     Ok(contents)
 }
@@ -80,7 +81,7 @@ fn drives(store: &Connection, boot: &str) -> Result<Contents> {
     let next_message = store.query_row(sql, [boot], |row| row.get(0)).optional()?;
     let mut query = store.prepare(
         "SELECT id, device, serial, nullif(model, ''), firmware, address, slot, is_fixed, boot,
-                arrival, fingerprints, is_dismissed FROM drive ORDER BY id",
+                arrival, fingerprints, is_dismissed, has_left FROM drive ORDER BY id",
     )?;
     let drives = query.query_map([], |row| {
         let id = row.get(0)?;
@@ -98,8 +99,7 @@ fn drives(store: &Connection, boot: &str) -> Result<Contents> {
             is_of_this_boot: row.get::<_, String>(8)? == boot,
             is_dismissed: row.get(11)?,
             arrival: row.get(9)?,
-            has_left: newest(store, id, event::HOST, DEPARTURE)?
-                > newest(store, id, event::HOST, ARRIVAL)?,
+            has_left: row.get(12)?,
             ack: newest(store, id, OPERATOR, "ack")?.map(|(_, time)| time),
             fingerprints: event::fingerprints_in(&row.get::<_, Vec<u8>>(10)?),
             positions: match next_message {
@@ -129,68 +129,93 @@ pub type Positions = Vec<((Key, i64, String, String), Position)>;
 
 fn positions(store: &Connection, drive: i64) -> Result<Positions> {
     let mut query = store.prepare_cached(
-        "SELECT name, controller.inode, position.inode, source, class, count, last
+        "SELECT name, controller.inode, position.inode, source, class, count, apart, last
          FROM controller JOIN position ON controller.id = controller
          WHERE drive = ? AND NOT has_left",
     )?;
     let rows = query.query_map([drive], |row| {
-        let (name, inode, files, source, class, count, last): (_, _, _, _, _, i64, _) =
-            row.try_into()?;
-        let count = count as u64;
-        Ok((
-            (Key { name, inode }, files, source, class),
-            Position { count, last },
-        ))
+        let (name, inode, files, source, class, count, apart, last) = row.try_into()?;
+        let position = Position::of_row((count, apart, last));
+        Ok(((Key { name, inode }, files, source, class), position))
     })?;
     rows.collect()
 }
 
-/// How many of the newest events of each series to read.
-fn limit(store: &Connection, detail: Detail) -> Result<u64> {
-    if detail == Detail::All {
-        return Ok(i64::MAX as u64);
-    }
-    let mut query = store.prepare("SELECT total FROM series WHERE kind NOT IN (?, ?, ?)")?;
-    let totals = query.query_map(UNEVENTFUL, |row| row.get(0))?;
-    let totals: Vec<u64> = totals.collect::<Result<_>>()?;
-    let rows = |limit: u64| totals.iter().map(|&total| total.min(limit)).sum::<u64>();
-    let mut limit = KEPT;
-    while limit > LEAST && rows(limit) > BUDGET {
-        limit = (limit / 2).max(LEAST);
-    }
-    // With all of the newest come the first, which a series keeps too.
-    Ok(if limit == KEPT {
-        i64::MAX as u64
-    } else {
-        limit
-    })
+/// Whether such events say nothing against a drive.
+fn is_noise(source: &str, kind: &str) -> bool {
+    let is_rejection =
+        kind.starts_with("host") && (!kind.contains(" io") || kind.contains(" passthrough"));
+    UNEVENTFUL.contains(&kind)
+        || (source == DRIVE && is_rejection)
+        || (source == KERNEL && !kind.contains(' '))
 }
 
-/// The first row of each series, those on either side of the latest ack, and the `limit` newest.
+/// How many of the newest events to read: of each series of faults, and of each of noise. Noise
+/// gets what the faults leave.
+fn limits(store: &Connection, detail: Detail) -> Result<[u64; 2]> {
+    const ALL: u64 = i64::MAX as u64;
+    if detail == Detail::All {
+        return Ok([ALL; 2]);
+    }
+    let mut totals = [Vec::new(), Vec::new()];
+    let mut query = store.prepare("SELECT source, kind, total FROM series")?;
+    for series in query.query_map([], |row| row.try_into())? {
+        let (source, kind, total): (String, String, u64) = series?;
+        totals[usize::from(is_noise(&source, &kind))].push(total);
+    }
+    let mut budget = BUDGET;
+    Ok(totals.map(|totals| {
+        let rows = |limit: u64| totals.iter().map(|&total| total.min(limit)).sum::<u64>();
+        let mut limit = KEPT;
+        while limit > LEAST && rows(limit) > budget {
+            limit = (limit / 2).max(LEAST);
+        }
+        budget = budget.saturating_sub(rows(limit));
+        // With all of the newest come the first, which a series keeps too.
+        if limit == KEPT {
+            ALL
+        } else {
+            limit
+        }
+    }))
+}
+
+/// Of each series: the first row, the newest, and those on either side of the latest ack and of
+/// the time of `--since`.
 fn events(
     store: &Connection,
     drive: &Remembered,
-    limit: u64,
+    limits: [u64; 2],
     detail: Detail,
 ) -> Result<Vec<Event>> {
     let mut series = store.prepare_cached(
         "SELECT id, source, kind, total, acknowledged FROM series WHERE drive = ?",
     )?;
+    let mut first_since = store.prepare_cached(
+        "SELECT number FROM event WHERE series = ? AND time >= ? ORDER BY number LIMIT 1",
+    )?;
     let mut rows = store.prepare_cached(
         "SELECT id, number, time, text FROM event WHERE series = ?1 AND number >= ?2
          UNION ALL
          SELECT id, number, time, text FROM event
-         WHERE series = ?1 AND number IN (0, ?3 - 1, ?3) AND number < ?2",
+         WHERE series = ?1 AND number IN (0, ?3 - 1, ?3, ?4 - 1, ?4) AND number < ?2",
     )?;
     let mut events = Vec::new();
     for series in series.query_map([drive.id], |row| row.try_into())? {
         let (id, source, kind, total, acknowledged): (i64, String, String, u64, u64) = series?;
+        let limit = limits[usize::from(is_noise(&source, &kind))];
         let limit = match kind.as_str() {
             LINK => limit.max(LEAST_LINKS),
-            kind if detail == Detail::Verdict && UNEVENTFUL.contains(&kind) => limit.min(LEAST),
+            kind if detail != Detail::All && UNEVENTFUL.contains(&kind) => limit.min(LEAST),
             _ => limit,
         };
-        let values = params![id, total.saturating_sub(limit), acknowledged];
+        let since: Option<u64> = match detail {
+            Detail::Verdict(Some(time)) if total > limit => first_since
+                .query_row([id, time], |row| row.get(0))
+                .optional()?,
+            _ => None,
+        };
+        let values = params![id, total.saturating_sub(limit), acknowledged, since];
         let rows = rows.query_map(values, |row| row.try_into())?;
         let mut rows: Vec<(i64, u64, i64, String)> = rows.collect::<Result<_>>()?;
         rows.sort_by_key(|&(_, number, ..)| number);

@@ -11,6 +11,7 @@ CREATE TABLE drive (
     address      TEXT,
     slot         TEXT,
     is_fixed     INTEGER NOT NULL DEFAULT 0,  -- on PCIe, and not removable
+    has_left     INTEGER NOT NULL DEFAULT 0,  -- its last controller was seen to go
     is_dismissed INTEGER NOT NULL DEFAULT 0,  -- it was acknowledged after it had gone
     boot         TEXT NOT NULL DEFAULT '',    -- the kernel's boot_id
     arrival      INTEGER NOT NULL DEFAULT 0,  -- the id of that event
@@ -60,6 +61,7 @@ CREATE TABLE position (
     source       TEXT NOT NULL,
     class        TEXT NOT NULL,
     count        INTEGER NOT NULL,            -- how much of the module's counter is in the store
+    apart        INTEGER NOT NULL,            -- the same for timeouts, or for failed fetches
     last         TEXT NOT NULL,               -- the time and number of the newest line
     PRIMARY KEY (controller, inode, source, class)
 );

@@ -7,7 +7,7 @@ use super::event::{self, Event, CHANGE, DRIVE, HOST, KEPT, LINK, LOST, ROUTINE, 
 use crate::model::pcie::Link;
 use crate::model::{Arrival, Identity, Observation, Smart, Source, What, When};
 use jiff::Timestamp;
-use rusqlite::{params, Connection, OptionalExtension, Params, Result, Row, TransactionBehavior};
+use rusqlite::{params, Connection, OptionalExtension, Params, Result, Row};
 use serde::de::DeserializeOwned;
 use std::collections::{BTreeSet, VecDeque};
 
@@ -21,20 +21,15 @@ const MOST_DRIVES: i64 = 1024;
 /// How many controllers that have left are known to have been taken in.
 const MOST_CONTROLLERS: i64 = 4096;
 
-/// Returns whether there was anything new. If there was not, nothing is written.
-pub fn commit(store: &mut Connection, boot: &str, batch: &Batch) -> Result<bool> {
-    let changes = store.total_changes();
-    let transaction = store.transaction_with_behavior(TransactionBehavior::Immediate)?;
-    let writer = Writer {
-        store: &transaction,
-        boot,
-    };
+/// `store` is in a transaction. If nothing is new, nothing is written.
+pub fn add(store: &Connection, boot: &str, batch: &Batch) -> Result<()> {
+    let writer = Writer { store, boot };
     writer.begin_boot()?;
+    if let Some(present) = &batch.present {
+        writer.add_departures(present, batch)?;
+    }
     for (key, sighting) in &batch.controllers {
         writer.add_sighting(key, sighting)?;
-    }
-    if let Some(present) = &batch.present {
-        writer.add_departures(present)?;
     }
     writer.add_messages(batch)?;
     for (identity, seen) in &batch.others {
@@ -42,8 +37,7 @@ pub fn commit(store: &mut Connection, boot: &str, batch: &Batch) -> Result<bool>
             writer.add_other(drive, seen)?;
         }
     }
-    transaction.commit()?;
-    Ok(store.total_changes() != changes)
+    Ok(())
 }
 
 struct Writer<'a> {
@@ -144,7 +138,8 @@ impl Writer<'_> {
         )?;
         self.run(
             "UPDATE drive SET device = ?, firmware = ?, address = ?, slot = ?, is_fixed = ?,
-                 is_dismissed = 0, boot = ?, arrival = (SELECT max(id) FROM event) WHERE id = ?",
+                 has_left = 0, is_dismissed = 0, boot = ?,
+                 arrival = (SELECT max(id) FROM event) WHERE id = ?",
             params![
                 key.name,
                 identity.firmware,
@@ -172,18 +167,23 @@ impl Writer<'_> {
         if self.run(sql, [controller])? > 0 {
             let departure = What::Departure(name.into());
             self.add(drive, &Observation::new(When::At(at), departure))?;
+            self.run(
+                "UPDATE drive SET has_left = id NOT IN (
+                     SELECT drive FROM controller WHERE NOT has_left) WHERE id = ?",
+                [drive],
+            )?;
         }
         Ok(())
     }
 
     /// For the controllers that left while nothing was recorded.
-    fn add_departures(&self, present: &BTreeSet<Key>) -> Result<()> {
+    fn add_departures(&self, present: &BTreeSet<Key>, batch: &Batch) -> Result<()> {
         let sql = "SELECT drive, id, name, inode FROM controller WHERE NOT has_left";
         let mut query = self.store.prepare_cached(sql)?;
         let rows: Result<Vec<_>> = query.query_map([], |row| row.try_into())?.collect();
         for (drive, controller, name, inode) in rows? {
             let key = Key { name, inode };
-            if !present.contains(&key) {
+            if !present.contains(&key) && !batch.controllers.contains_key(&key) {
                 self.add_departure(drive, controller, &key.name, Timestamp::now())?;
             }
         }
@@ -193,18 +193,24 @@ impl Writer<'_> {
     /// `name` is the controller, the inode of the module's files, the source and the class.
     fn position(&self, name: (i64, i64, &str, &str)) -> Result<Position> {
         let position = self.find(
-            "SELECT count, last FROM position
+            "SELECT count, apart, last FROM position
              WHERE controller = ? AND inode = ? AND source = ? AND class = ?",
             name,
         )?;
-        let (count, last): (i64, _) = position.unwrap_or_default();
-        let count = count as u64;
-        Ok(Position { count, last })
+        Ok(Position::of_row(position.unwrap_or_default()))
     }
 
     fn set_position(&self, name: (i64, i64, &str, &str), to: Position) -> Result<()> {
-        let values = params![name.0, name.1, name.2, name.3, to.count as i64, to.last];
-        self.run("REPLACE INTO position VALUES (?, ?, ?, ?, ?, ?)", values)?;
+        let values = params![
+            name.0,
+            name.1,
+            name.2,
+            name.3,
+            to.count as i64,
+            to.apart as i64,
+            to.last
+        ];
+        self.run("REPLACE INTO position VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
         Ok(())
     }
 
@@ -229,7 +235,7 @@ impl Writer<'_> {
         if after == before {
             return Ok(());
         }
-        if let Some(evicted) = evicted {
+        for evicted in evicted {
             self.add(drive, &evicted)?;
         }
         let new = stream.lines.iter().skip(known);

@@ -2,7 +2,7 @@
 
 //! Storms, and what is kept of them.
 
-use super::{Machine, NONE};
+use super::{objects, Machine, NONE};
 use crate::support::{FAILED_READ, MEDIA, REJECTED};
 use rusqlite::Connection;
 use serde_json::Value;
@@ -117,4 +117,50 @@ fn a_verdict_on_a_full_store_counts_the_rows_that_it_does_not_read() {
     }
     machine.record();
     assert_eq!(machine.count(), 700);
+}
+
+#[test]
+fn since_is_exact_in_a_full_store() {
+    let machine = Machine::with(&many(MEDIA, 900));
+    for bus in 1..8 {
+        machine.plug(
+            &format!("nvme{bus}"),
+            &format!("S{bus}"),
+            bus,
+            &[MEDIA; 800],
+        );
+    }
+    machine.record();
+    machine.sql("UPDATE event SET time = iif(number < 100, 1, unixepoch() * 1000000)");
+    let drive = objects(&machine.run("check --json --since 1h S0")).remove(0);
+    assert_eq!(drive["findings"][0]["count"], 800);
+}
+
+#[test]
+fn recording_evicted_failures_does_not_change_their_verdict() {
+    for (counters, verdict) in [
+        (
+            "failed_device_count=5 fetch_error_count=5",
+            "S0 warning device",
+        ),
+        ("failed_path_count=5 timeout_count=5", "S0 warning hang"),
+    ] {
+        let machine = Machine::with(NONE);
+        machine.tree.failures("nvme0", NONE);
+        machine.tree.set("nvme0", counters);
+        let unchanged = || {
+            let drive = objects(&machine.run("check --json")).remove(0);
+            assert_eq!(drive["findings"].as_array().unwrap().len(), 1, "{drive}");
+            assert_eq!(
+                (machine.verdicts(), machine.count()),
+                (vec![verdict.into()], 5)
+            );
+        };
+        unchanged();
+        machine.record();
+        unchanged();
+        machine.reboot();
+        machine.plug("nvme0", "S0", 0, NONE);
+        unchanged();
+    }
 }

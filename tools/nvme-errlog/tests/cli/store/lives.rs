@@ -181,3 +181,37 @@ fn a_copy_of_sysfs_has_no_default_store() {
         fails_with(machine.tree.run(command), "name its store with --store");
     }
 }
+
+#[test]
+fn a_drive_that_came_back_unseen_can_still_go_missing() {
+    let machine = Machine::with(NONE);
+    machine.record();
+    machine.unplug("nvme0");
+    machine.plug("nvme1", "S0", 0, NONE);
+    machine.record();
+    machine.reboot();
+    assert_eq!(machine.verdicts(), ["S0 warning missing"]);
+}
+
+#[test]
+fn a_critical_warning_that_has_cleared_stays_until_it_is_acknowledged() {
+    let machine = Machine::with(NONE);
+    machine.record();
+    machine.readings(&[r#""critical_warning":16"#, r#""critical_warning":0"#]);
+    assert_eq!(machine.verdicts(), ["S0 critical device"]);
+    assert!(text(&objects(&machine.run("check --json"))[0], "reason").contains("no longer"));
+    machine.output("ack S0");
+    assert_eq!(machine.verdicts(), ["S0 ok none"]);
+}
+
+#[test]
+fn old_errors_do_not_keep_a_drive_listed_that_was_taken_out() {
+    let machine = Machine::with(&[as_backlog(MEDIA)]);
+    machine.plug("nvme1", "S1", 1, NONE);
+    machine.record();
+    machine.readings(&[r#""media_errors":3"#]);
+    assert_eq!(machine.verdicts(), ["S0 warning media", "S1 ok none"]);
+    machine.unplug("nvme0");
+    machine.record();
+    assert_eq!(machine.verdicts(), ["S1 ok none"]);
+}

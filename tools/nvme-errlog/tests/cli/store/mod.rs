@@ -12,7 +12,7 @@ use rusqlite::Connection;
 use serde_json::Value;
 use std::fs;
 use std::path::PathBuf;
-use std::process::Output;
+use std::process::{Command, Output};
 
 const NONE: &[&str] = &[];
 
@@ -69,9 +69,26 @@ impl Machine {
         store.execute_batch(statements).unwrap();
     }
 
-    fn run(&self, words: &str) -> Output {
+    /// Gives S0 readings of SMART. A copy of sysfs has none.
+    fn readings(&self, readings: &[&str]) {
+        for text in readings {
+            self.sql(&format!(
+                "INSERT INTO series (drive, source, kind, total) VALUES (1, 'smart', 'change', 1)
+                 ON CONFLICT DO UPDATE SET total = total + 1;
+                 INSERT INTO event (series, number, time, text)
+                 SELECT id, total - 1, unixepoch() * 1000000, '{{{text}}}' FROM series WHERE source = 'smart'"
+            ));
+        }
+    }
+
+    fn command(&self, words: &str) -> Command {
         let mut command = self.tree.command(words);
-        command.arg("--store").arg(self.store()).output().unwrap()
+        command.arg("--store").arg(self.store());
+        command
+    }
+
+    fn run(&self, words: &str) -> Output {
+        self.command(words).output().unwrap()
     }
 
     #[track_caller]

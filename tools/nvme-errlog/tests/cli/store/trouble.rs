@@ -9,6 +9,8 @@ use std::fs;
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Output, Stdio};
+use std::thread;
+use std::time::Duration;
 
 fn said(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into()
@@ -187,4 +189,64 @@ fn follow_ends_at_sigterm_with_a_full_pipe_and_survives_a_short_cursor_file() {
         fs::write(&path, &whole[..length]).unwrap();
         assert_eq!(follow(1)[0], 1);
     }
+}
+
+#[test]
+fn verdicts_outlast_damage_until_they_are_acknowledged() {
+    for damage in ["no database at all".repeat(99), String::new()] {
+        let machine = Machine::with(&[MEDIA]);
+        machine.plug("nvme1", "S1", 1, &[MEDIA]);
+        machine.record();
+        machine.reboot();
+        machine.plug("nvme0", "S0", 0, NONE);
+        machine.record();
+        fs::write(machine.store(), damage).unwrap();
+        assert_eq!(machine.verdicts(), ["S0 unknown unreadable"]);
+        assert_eq!(
+            machine
+                .output("metrics")
+                .matches("cause=\"media\"} 2\n")
+                .count(),
+            2
+        );
+
+        assert!(machine.run("ack S0").status.success());
+        assert_eq!(machine.verdicts(), ["S0 ok none", "S1 critical media"]);
+        machine.output("ack S1");
+        assert_eq!(machine.verdicts(), ["S0 ok none"]);
+    }
+}
+
+#[test]
+fn the_file_of_verdicts_does_not_hide_what_has_come_since() {
+    let machine = Machine::with(&[MEDIA]);
+    machine.output("ack S0");
+    machine.sql("PRAGMA user_version = 7");
+    assert!(machine
+        .output("metrics")
+        .contains("cause=\"unreadable\"} 3\n"));
+    machine.log(&[MEDIA; 2]);
+    assert!(machine.output("metrics").contains("cause=\"media\"} 2\n"));
+}
+
+#[test]
+fn a_store_that_is_deleted_under_the_service_gets_each_line_once() {
+    let machine = Machine::with(&[MEDIA; 3]);
+    let mut command = machine.command("record --smart-interval 1");
+    let mut service = command.stdout(Stdio::null()).spawn().unwrap();
+    for round in ["first", "second"] {
+        let verdicts = machine.tree.path("state/history.db-verdicts");
+        while !verdicts.exists() {
+            assert!(service.try_wait().unwrap().is_none());
+            thread::sleep(Duration::from_millis(20));
+        }
+        let history = machine.history("drive");
+        assert_eq!(
+            Vec::from_iter(history.iter().map(|it| &it["error_count"])),
+            [1, 2, 3]
+        );
+        fs::rename(machine.tree.path("state"), machine.tree.path(round)).unwrap();
+    }
+    service.kill().unwrap();
+    service.wait().unwrap();
 }
