@@ -6,10 +6,14 @@ use super::kernel::{self, Log};
 use super::paste::{self, MOST_TEXT_BYTES};
 use memchr::{memchr, memchr_iter, memmem, memrchr};
 use std::io::{self, ErrorKind, Read};
+use std::panic::resume_unwind;
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::LazyLock;
+use std::thread;
 
-/// Small enough to stay in the processor's cache between the read and the search.
-const PIECE: usize = 128 << 10;
+/// Together they stay in the processor's cache between the read and the search.
+const PIECE: usize = 512 << 10;
+const PIECES: usize = 4;
 /// No report of smartctl or nvme-cli is longer.
 const REPORT: usize = 192 << 10;
 
@@ -48,32 +52,75 @@ pub struct Excerpt {
     lines: usize,
 }
 
-/// Gives `log` all that `input` holds.
-pub fn read(mut input: impl Read, is_coloured: bool, log: &mut Log) -> io::Result<Excerpt> {
-    let (mut buffer, mut filled) = (vec![0; PIECE], 0);
-    let (mut excerpt, mut mentions) = (Excerpt::default(), Vec::new());
-    loop {
-        let got = match input.read(&mut buffer[filled..]) {
-            Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-            got => got?,
-        };
-        let line_end = memrchr(b'\n', &buffer[filled..filled + got]).map(|at| filled + at + 1);
-        filled += got;
-        let Some(end) = line_end.or((got == 0 || filled == PIECE).then_some(filled)) else {
-            continue;
-        };
-        let plain = is_coloured.then(|| paste::plain(&buffer[..end]));
-        let piece = plain.as_ref().map_or(&buffer[..end], String::as_bytes);
-        log.read(piece, |line| mentions.push(line));
-        mentions.dedup();
-        excerpt.pick(piece, &mentions);
-        mentions.clear();
-        buffer.copy_within(end..filled, 0);
-        filled -= end;
-        if got == 0 {
-            return Ok(excerpt);
-        }
+/// Whole lines of the input.
+#[derive(Default)]
+struct Piece {
+    buffer: Vec<u8>,
+    length: usize,
+    /// How many lines come before it.
+    lines: usize,
+}
+
+/// Gives `log` all that `input` holds. Reading takes as long as searching, so it has a thread.
+pub fn read(input: impl Read + Send, is_coloured: bool, log: &mut Log) -> io::Result<Excerpt> {
+    let (to_reader, empty) = mpsc::channel();
+    let (to_search, full) = mpsc::channel();
+    for _ in 0..PIECES {
+        let _ = to_reader.send(Piece::default());
     }
+    thread::scope(|scope| {
+        let reader = thread::Builder::new().spawn_scoped(scope, || cut(input, empty, to_search))?;
+        let (mut excerpt, mut mentions, to_reader) = (Excerpt::default(), Vec::new(), to_reader);
+        for piece in full {
+            let text = &piece.buffer[..piece.length];
+            let plain = is_coloured.then(|| paste::plain(text));
+            let text = plain.as_ref().map_or(text, String::as_bytes);
+            log.read(text, |line| mentions.push(line));
+            mentions.dedup();
+            excerpt.lines = piece.lines;
+            excerpt.pick(text, &mentions);
+            mentions.clear();
+            // The reader may have reached the end.
+            let _ = to_reader.send(piece);
+        }
+        reader.join().unwrap_or_else(|panic| resume_unwind(panic))?;
+        Ok(excerpt)
+    })
+}
+
+/// Fills the `empty` pieces. Only a line that is longer than a piece is cut in two.
+fn cut(mut input: impl Read, empty: Receiver<Piece>, full: Sender<Piece>) -> io::Result<()> {
+    let (mut begun, mut lines) = (Vec::new(), 0);
+    for Piece { mut buffer, .. } in empty {
+        buffer.resize(PIECE, 0);
+        buffer[..begun.len()].copy_from_slice(&begun);
+        let mut filled = begun.len();
+        while filled < PIECE {
+            match input.read(&mut buffer[filled..]) {
+                Ok(0) => break,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                got => filled += got?,
+            }
+        }
+        let is_last = filled < PIECE;
+        let line_end = memrchr(b'\n', &buffer).filter(|_| !is_last);
+        let length = line_end.map_or(filled, |at| at + 1);
+        buffer[length..filled].clone_into(&mut begun);
+        let count = memchr_iter(b'\n', &buffer[..length]).count();
+        if full
+            .send(Piece {
+                buffer,
+                length,
+                lines,
+            })
+            .is_err()
+            || is_last
+        {
+            break;
+        }
+        lines += count;
+    }
+    Ok(())
 }
 
 impl Excerpt {
@@ -97,7 +144,6 @@ impl Excerpt {
             self.report = if word < HEADINGS { REPORT } else { 0 };
             at = self.keep_report(piece, start + line.len());
         }
-        self.lines += memchr_iter(b'\n', &piece[at..]).count();
     }
 
     /// Keeps the lines from `at` on, up to the next that is the kernel's. Returns where that is.

@@ -60,7 +60,11 @@ impl Prefixes {
     /// `None` if the prefix shows that a process wrote the line.
     pub fn read(&mut self, prefix: &[u8]) -> Option<Prefix<'_>> {
         let prefix = prefix.trim_ascii_start();
-        if let Some(record) = Fields::of("#,#,#,*;", prefix) {
+        if let Some(record) = prefix
+            .ends_with(b";")
+            .then(|| Fields::of("#,#,#,*;", prefix))
+            .flatten()
+        {
             let uptime = record.decimal(2).map(SignedDuration::from_micros);
             let when = When::Undated(uptime);
             let host = None;

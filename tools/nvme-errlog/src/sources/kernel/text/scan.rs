@@ -3,7 +3,7 @@
 //! Finding the kernel's messages in a text, by the names of the devices that they are about.
 
 use super::template::{number, one_line, starts_with, Fields};
-use super::wordings::{self, look_up, Row, BLOCK_LAYER, DISK, DRIVER, MODULE, PCI};
+use super::wordings::{self, Table, BLOCK_LAYER, DISK, DRIVER, MODULE, PCI};
 use crate::model::kernel::{Event, Message, Subject};
 use crate::model::pcie::Address;
 use aho_corasick::{AhoCorasick, MatchKind};
@@ -75,7 +75,7 @@ fn of_drive(text: &[u8], at: usize) -> Option<Found> {
         b'_' => {
             let name = Fields::of("nvme_error_log: nvme#: ", here)?;
             let subject = Subject::Controller(name.decimal(0)?);
-            by_rows(text, at, subject, MODULE, name.rest)
+            by_rows(text, at, subject, &MODULE, name.rest)
         }
         b':' => {
             let it = Fields::of("nvme: probe of % failed", here)?;
@@ -98,9 +98,9 @@ fn of_driver(text: &[u8], at: usize) -> Option<Found> {
         let name = Fields::of("nvme %: ", &text[at..])?;
         (Subject::Function(name.address(0)?), name.rest)
     };
-    let known = by_rows(text, at, subject, DRIVER, words);
+    let known = by_rows(text, at, subject, &DRIVER, words);
     known
-        .or_else(|| by_rows(text, at, subject, PCI, without_service(words)))
+        .or_else(|| by_rows(text, at, subject, &PCI, without_service(words)))
         .or_else(|| {
             let line = first_line(words).to_ascii_lowercase();
             let alarms = ["fail", "error", "timeout", "unable", "invalid", "mismatch"];
@@ -118,7 +118,7 @@ fn of_driver(text: &[u8], at: usize) -> Option<Found> {
 fn of_disk(text: &[u8], at: usize) -> Option<Found> {
     let (subject, rest) = disk(&text[at..])?;
     if let Some(words) = rest.strip_prefix(b":") {
-        let (event, fields) = look_up(DISK, words.trim_ascii_start())?;
+        let (event, fields) = DISK.look_up(words.trim_ascii_start())?;
         let mut found = found(text, at, fields.rest, subject, event);
         found.message.blocks = wordings::blocks(&fields);
         return Some(found);
@@ -159,7 +159,7 @@ fn of_port(text: &[u8], at: usize) -> Option<Found> {
         text,
         at,
         Subject::Pci(name.address(0)?),
-        PCI,
+        &PCI,
         without_service(name.rest),
     )
 }
@@ -170,7 +170,7 @@ fn of_bridge(text: &[u8], at: usize) -> Option<Found> {
     let (lead, address) = name.split_at(name.len() - length);
     let port = Address::parse(std::str::from_utf8(address).ok()?)?;
     let start = strip_words(lead, "pci")?.len();
-    by_rows(text, start, Subject::Pci(port), PCI, &text[at..])
+    by_rows(text, start, Subject::Pci(port), &PCI, &text[at..])
 }
 
 fn of_iommu(text: &[u8], at: usize, template: &str) -> Option<Found> {
@@ -199,14 +199,15 @@ fn of_boot(text: &[u8], at: usize) -> Option<Found> {
 
 /// Takes off the name of the port's service that speaks, and the word `Multiple`.
 fn without_service(words: &[u8]) -> &[u8] {
-    let services = ["AER: ", "DPC: ", "EDR: ", "pciehp: ", "Multiple "];
+    let services = ["AER:", "DPC:", "EDR:", "pciehp:", "Multiple"];
     services.iter().fold(words, |words, name| {
-        Fields::of(name, words).map_or(words, |it| it.rest)
+        let rest = words.strip_prefix(name.as_bytes());
+        rest.map_or(words, <[u8]>::trim_ascii_start)
     })
 }
 
-fn by_rows(text: &[u8], at: usize, subject: Subject, rows: &[Row], words: &[u8]) -> Option<Found> {
-    let (event, fields) = look_up(rows, words)?;
+fn by_rows(text: &[u8], at: usize, subject: Subject, table: &Table, words: &[u8]) -> Option<Found> {
+    let (event, fields) = table.look_up(words)?;
     Some(found(text, at, fields.rest, subject, event))
 }
 

@@ -82,6 +82,11 @@ fn take<'a>(
 ) -> Option<&'a [u8]> {
     while let [wanted, more @ ..] = template {
         template = more;
+        // Most bytes are letters that match as they are.
+        if *wanted > b'*' && text.first() == Some(wanted) {
+            text = &text[1..];
+            continue;
+        }
         let length = match wanted {
             b' ' => {
                 text = text.trim_ascii_start();

@@ -8,11 +8,11 @@ use super::template::{starts_with, Fields};
 use crate::model::kernel::{Action, BlockError, Event, Event::*, TAG};
 use crate::model::Blocks;
 
-pub type Row = (&'static str, fn(&Fields) -> Option<Event>);
+type Row = (&'static str, fn(&Fields) -> Option<Event>);
 
 /// After `nvme nvme0: ` and `nvme 0000:01:00.0: `.
 #[rustfmt::skip]
-pub const DRIVER: &[Row] = &[
+pub static DRIVER: Table = Table::new(&[
     ("I/O tag # (#) *QID # timeout", |it| timeout(it, it.decimal(3)?, it.decimal(0)?, 2)),
     ("I/O # *QID # timeout", |it| timeout(it, it.decimal(2)?, it.decimal(0)?, 1)),
     ("Timeout I/O # QID #", |it| timed_out(it.decimal(1)?, it.decimal(0)?, None, Action::Abort)),
@@ -90,11 +90,11 @@ pub const DRIVER: &[Row] = &[
     ("Error of this Agent", |_| Some(Other)),
     ("[ #]", |_| Some(Other)),
     ("AER: [ #]", |_| Some(Other)),
-];
+]);
 
 /// After the address of a drive or a port, and perhaps `AER: `, `DPC: ` or `pciehp: `.
 #[rustfmt::skip]
-pub const PCI: &[Row] = &[
+pub static PCI: Table = Table::new(&[
     ("PCIe Bus Error: severity=Correct", |_| Some(PcieError { is_corrected: true })),
     ("PCIe Bus Error: severity=Uncorrect", |_| Some(PcieError { is_corrected: false })),
     ("Correct*received: %", |it| notice(it, true)),
@@ -119,22 +119,22 @@ pub const PCI: &[Row] = &[
     ("Slot(*) Powering off due to button press", |it| button(it, true)),
     ("Slot(*): Button press: canceling request to power off", |it| button(it, false)),
     ("Slot(*): Button cancel", |it| button(it, false)),
-];
+]);
 
 /// After `nvme0n1: ` or `nvme0: `.
 #[rustfmt::skip]
-pub const DISK: &[Row] = &[
+pub static DISK: Table = Table::new(&[
     ("*(#) @ LBA #, # blocks, *(sct # / sc #)", |it| failed(it, 5)),
     ("*(#), *(sct # / sc #)", |it| failed(it, 3)),
     ("no available path - failing I/O", |_| Some(NoPath)),
-];
+]);
 
 /// After `nvme_error_log: nvme0: `. Its entries and failures are read as a paste's are.
 #[rustfmt::skip]
-pub const MODULE: &[Row] = &[
+pub static MODULE: Table = Table::new(&[
     ("model \"*\", serial \"*\"", |it| identity(it, false)),
     ("controller lost: model \"*\", serial \"*\"", |it| identity(it, true)),
-];
+]);
 
 /// Before ` error, dev nvme0n1, sector 8`.
 pub const BLOCK_LAYER: &[(&str, BlockError)] = &[
@@ -151,17 +151,38 @@ pub const BLOCK_LAYER: &[(&str, BlockError)] = &[
     ("device offline", BlockError::Other),
 ];
 
-/// The event in the first row that matches `text`, with that row's fields.
-pub fn look_up<'a>(rows: &[Row], text: &'a [u8]) -> Option<(Event, Fields<'a>)> {
-    let first = text.first()?;
-    rows.iter().find_map(|(template, event)| {
-        let wanted = template.as_bytes()[0];
-        if !wanted.eq_ignore_ascii_case(first) && !matches!(wanted, b'#' | b'*') {
-            return None;
+pub struct Table {
+    rows: &'static [Row],
+    /// For each first byte of a text, a bit for each row that may match.
+    candidates: [u128; 256],
+}
+
+impl Table {
+    const fn new(rows: &'static [Row]) -> Self {
+        let (mut candidates, mut at) = ([0; 256], 0);
+        while at < 256 * rows.len() {
+            let (row, byte) = (at / 256, at % 256);
+            let first = rows[row].0.as_bytes()[0];
+            let is_digit = first == b'#' && (byte as u8).is_ascii_digit();
+            if first == b'*' || is_digit || first.eq_ignore_ascii_case(&(byte as u8)) {
+                candidates[byte] |= 1 << row;
+            }
+            at += 1;
         }
-        let fields = Fields::of(template, text)?;
-        Some((event(&fields)?, fields))
-    })
+        Self { rows, candidates }
+    }
+
+    /// The event in the first row that matches `text`, with that row's fields.
+    pub fn look_up<'a>(&self, text: &'a [u8]) -> Option<(Event, Fields<'a>)> {
+        let mut candidates = self.candidates[usize::from(*text.first()?)];
+        while let Some((template, event)) = self.rows.get(candidates.trailing_zeros() as usize) {
+            if let Some(found) = Fields::of(template, text).and_then(|it| Some((event(&it)?, it))) {
+                return Some(found);
+            }
+            candidates &= candidates - 1;
+        }
+        None
+    }
 }
 
 /// Those of a failed command, given the fields of its row in [`DISK`].
@@ -239,9 +260,11 @@ fn button(it: &Fields, is_off: bool) -> Option<Event> {
 }
 
 fn identity(it: &Fields, is_lost: bool) -> Option<Event> {
+    // `/dev/kmsg` escapes the backslash of the module's own escapes.
+    let text = |index| it.text(index).replace(r"\x5cx", r"\x").into();
     Some(Identity {
-        model: it.text(0),
-        serial: it.text(1),
+        model: text(0),
+        serial: text(1),
         is_lost,
     })
 }
