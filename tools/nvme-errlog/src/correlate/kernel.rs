@@ -4,7 +4,7 @@
 
 use crate::model::kernel::{settle, Event, Message, TAG};
 use crate::model::{Drive, Fault, Kind, Line, What, When};
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 use std::collections::HashMap;
 
 /// A message and a line of one fault are no further apart. Their clocks drift.
@@ -28,7 +28,7 @@ enum Key {
 pub fn add<'a>(drive: &'a Drive, faults: &mut Vec<Fault<'a>>) {
     let of_messages = of_messages(drive);
     if !of_messages.is_empty() {
-        let mut lines = Lines::new(faults);
+        let mut lines = Lines::new(drive, faults);
         // The messages that name their command have the first pick.
         let is_timeout = |it: &Fault| {
             it.message()
@@ -101,10 +101,12 @@ struct Lines<'a, 'b> {
     by_key: HashMap<Key, Vec<usize>>,
     /// How many of each fault's count no message has been matched with.
     unmatched: Vec<u64>,
+    /// When this boot began, if a reading of the link says.
+    boot: Option<Timestamp>,
 }
 
 impl<'a, 'b> Lines<'a, 'b> {
-    fn new(faults: &'b mut [Fault<'a>]) -> Self {
+    fn new(drive: &Drive, faults: &'b mut [Fault<'a>]) -> Self {
         let mut by_key = HashMap::<_, Vec<_>>::new();
         for (at, fault) in faults.iter().enumerate().rev() {
             for key in fault
@@ -117,7 +119,15 @@ impl<'a, 'b> Lines<'a, 'b> {
             }
         }
         let unmatched = faults.iter().map(|fault| fault.count).collect();
+        let boots = drive
+            .observations
+            .iter()
+            .filter_map(|seen| match seen.what {
+                What::Link(link) => Some(link.since),
+                _ => None,
+            });
         Self {
+            boot: boots.max(),
             faults,
             by_key,
             unmatched,
@@ -143,7 +153,7 @@ impl<'a, 'b> Lines<'a, 'b> {
                 // In a file the two times may be of different zones.
                 if count == 0
                     || !fits(line, &told)
-                    || (drive.is_live && !is_near(line.when, told.when))
+                    || (drive.is_live && !is_near(line.when, told.when, self.boot))
                 {
                     continue;
                 }
@@ -227,8 +237,14 @@ fn fits(line: &Fault, told: &Fault) -> bool {
     }
 }
 
-fn is_near(line: When, message: When) -> bool {
+fn is_near(line: When, message: When, boot: Option<Timestamp>) -> bool {
     match (line, message.time()) {
+        // A message from before a suspend has too late a time, by as long as the machine slept.
+        (When::At(line), Some(message))
+            if boot.is_some_and(|boot| (boot..message).contains(&line)) =>
+        {
+            true
+        }
         (When::At(line), Some(message)) => message.duration_since(line).abs() <= SLACK,
         (When::Before(line), Some(message)) => message.duration_since(line) <= SLACK,
         _ => true,

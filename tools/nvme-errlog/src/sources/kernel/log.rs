@@ -9,9 +9,12 @@ use crate::model::kernel::{Event, Message};
 use crate::model::pcie::Address;
 use crate::model::{Identity, Observation};
 use jiff::SignedDuration;
+use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 /// These bound the memory.
 const MOST_MESSAGES: usize = 16_384;
+const MOST_COPIES: usize = 100_000;
 const MOST_HOSTS: usize = 256;
 const MOST_DRIVES: usize = 1024;
 /// With more drives than these, those that have had one name are no longer kept apart.
@@ -75,6 +78,34 @@ pub struct Summary {
 pub struct Log {
     reader: Reader,
     hosts: Hosts,
+    copies: Copies,
+}
+
+/// syslog writes a message to several files, and `grep nvme /var/log/*` finds it in each.
+#[derive(Default)]
+struct Copies {
+    /// The hash of each of the first messages, and that of the name of the file that had it first.
+    files: HashMap<u64, u64>,
+}
+
+impl Copies {
+    fn is_one(&mut self, message: &Message, prefix: &Prefix) -> bool {
+        let Some(file) = prefix.file else {
+            return false;
+        };
+        let hasher = self.files.hasher();
+        let file = hasher.hash_one(file);
+        let line = hasher.hash_one((
+            prefix.when.time(),
+            prefix.uptime,
+            prefix.host,
+            &message.text,
+        ));
+        if self.files.len() < MOST_COPIES {
+            self.files.entry(line).or_insert(file);
+        }
+        self.files.get(&line).is_some_and(|&first| first != file)
+    }
 }
 
 impl Log {
@@ -87,6 +118,9 @@ impl Log {
             };
             if matches!(entry.message.event, Event::Boot | Event::Identity { .. }) {
                 mention(line);
+            }
+            if self.copies.is_one(&entry.message, &entry.prefix) {
+                return;
             }
             if entry.is_new_boot {
                 self.hosts.end_boot_of(entry.prefix.host);
@@ -101,7 +135,13 @@ impl Log {
 }
 
 impl Hosts {
-    fn note(&mut self, message: Message, Prefix { when, uptime, host }: Prefix) {
+    fn note(
+        &mut self,
+        message: Message,
+        Prefix {
+            when, uptime, host, ..
+        }: Prefix,
+    ) {
         // The journal's mark between two boots names no machine.
         if message.event == Event::Boot && host.is_none() {
             return (0..self.hosts.len()).for_each(|at| self.end_boot(at));

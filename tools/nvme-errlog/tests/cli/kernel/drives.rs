@@ -93,3 +93,35 @@ fn a_fault_in_the_modules_lines_too_counts_once() {
     let names = ["model", "serial", "address"].map(|key| text(verdict, key));
     assert_eq!(names, ["Some Drive", "A", "0000:05:00.0"]);
 }
+
+#[test]
+fn a_suspend_does_not_part_a_message_from_its_line_but_a_reboot_does() {
+    use nvme_errlog::model::{pcie::Link, Drive, Observation, Source, What, When};
+    use nvme_errlog::sources::{kernel::Log, line};
+    let count = |boot: &str| {
+        let mut log = Log::default();
+        log.read(
+            prefixed("2025-04-09T20:00:00Z ", BAD_BLOCK).as_bytes(),
+            |_| {},
+        );
+        let mut observations = log.finish().drives.remove(0).observations;
+        let failure = b"time=2025-04-09T12:00:00.000000Z failure_count=1 class=media sqid=1 \
+            status_field=0x4281 cmd_opcode=0x02 cmd_slba=1000 cmd_blocks=8";
+        let link = Link {
+            since: boot.parse().unwrap(),
+            ..Link::default()
+        };
+        observations.push(line::parse(failure, Source::Host).into());
+        observations.push(Observation::new(When::Unknown, What::Link(link)));
+        let drive = Drive {
+            observations,
+            is_live: true,
+            ..Drive::default()
+        };
+        nvme_errlog::correlate::faults(&drive).len()
+    };
+    assert_eq!(
+        ["2025-04-09T08:00:00Z", "2025-04-09T16:00:00Z"].map(count),
+        [1, 2]
+    );
+}

@@ -152,3 +152,11 @@ fn a_log_that_is_cut_anywhere_gets_an_answer() {
         }
     }
 }
+
+#[test]
+fn a_message_that_grep_finds_in_two_files_counts_once() {
+    let lines = [ABORT, RESET, READY].concat().repeat(2);
+    let found = |file| prefixed(&format!("{file}:Apr  9 12:23:03 box kernel: "), &lines);
+    let log = found("/var/log/kern.log") + &found("/var/log/syslog");
+    assert_eq!(summary(&verdicts(log)), "warning: hang 2");
+}

@@ -163,6 +163,7 @@ impl Reader {
                 when: time.map_or(When::Undated(None), When::At),
                 uptime: None,
                 host: line.host,
+                file: None,
             },
             is_new_boot: before.is_some_and(|it| it.0 == host && it.1 != boot),
         })

@@ -7,7 +7,7 @@ use crate::model::When;
 use jiff::civil::{Date, Time};
 use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp, Zoned};
-use memchr::{memchr_iter, memmem, memrchr_iter};
+use memchr::{memchr, memchr_iter, memmem, memrchr_iter};
 
 /// How each month's name begins in English, German, French, Spanish, Portuguese, Italian and Dutch.
 const MONTHS: [&str; 12] = [
@@ -30,6 +30,7 @@ const MONTHS: [&str; 12] = [
 struct Head {
     time: Option<Timestamp>,
     host: Option<Box<str>>,
+    file: Option<Box<str>>,
     /// Its facility is not the kernel's.
     is_users: bool,
     /// A program's name follows the date.
@@ -40,6 +41,8 @@ pub struct Prefix<'a> {
     pub when: When,
     pub uptime: Option<SignedDuration>,
     pub host: Option<&'a str>,
+    /// The file's name that grep has put first.
+    pub file: Option<&'a str>,
 }
 
 /// Reads prefixes. A date with no zone is local, and one with no year is the latest such date.
@@ -67,8 +70,14 @@ impl Prefixes {
         {
             let uptime = record.decimal(2).map(SignedDuration::from_micros);
             let when = When::Undated(uptime);
-            let host = None;
-            return Some(Prefix { when, uptime, host }).filter(|_| is_kernels(record.decimal(0)));
+            let (host, file) = (None, None);
+            return Some(Prefix {
+                when,
+                uptime,
+                host,
+                file,
+            })
+            .filter(|_| is_kernels(record.decimal(0)));
         }
         let (head, uptime, tail) = split_at_uptime(prefix);
         if self.last.0 != head {
@@ -83,6 +92,7 @@ impl Prefixes {
             when: head.time.map_or(When::Undated(uptime), When::At),
             uptime,
             host: head.host.as_deref(),
+            file: head.file.as_deref(),
         })
     }
 
@@ -93,7 +103,14 @@ impl Prefixes {
         let priority = Fields::of("<#>", head).and_then(|it| it.decimal(0));
         let mut fields = head.split(|&byte| byte == b':').map(<[u8]>::trim_ascii);
         let is_users = fields.any(|field| matches!(field, b"user" | b"daemon"));
+        let file = memchr(b':', head).map(|end| &head[..end]);
+        let is_file = |name: &&[u8]| {
+            // `grep -n` has a line's number there.
+            let is_word = name.iter().any(u8::is_ascii_alphabetic) && !name.contains(&b' ');
+            is_word && clock > Some(name.len())
+        };
         Head {
+            file: file.filter(is_file).map(one_line),
             time: clock.and_then(|at| self.time(&head[..at], &head[at..])),
             host: (host.filter(|word| clock.is_some() && is_host(word))).map(one_line),
             is_users: kernel.is_none() && (is_users || !is_kernels(priority)),
