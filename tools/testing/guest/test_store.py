@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-2.0
 """nvme-errlog record on live drives. Cargo's tests have its rules, and lives/ the reboots."""
 
+import errno
+import glob
 import os
 import subprocess
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 from harness import marks, module
-from harness.check import PATIENCE, equal, wait_equal, wait_for
+from harness.check import PATIENCE, equal, fails_with, wait_equal, wait_for
 from harness.cleanup import defer, scope
 from harness.controller import Controller
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive, unwatched_drive, watched_drive
@@ -15,9 +17,10 @@ from harness.lines import Fields
 from harness.passthru import BAD_IDENTIFY, read_blocks
 from harness.programs import scratch_folder
 from harness.qemu import pcie_controller
+from harness.slot import SlotDrive
 from harness.storage import make_ext4, mapped, mounted
 from harness.store import Recorder, Store, objects
-from harness.system import NOBODY, read, run
+from harness.system import NOBODY, read, run, write
 
 OFTEN = ("--smart-interval", "1")
 NEVER = ("--smart-interval", "0")
@@ -136,6 +139,46 @@ def test_smart_reads_spare_a_suspended_drive_and_one_that_they_crash() -> None:
     equal(len(crashes + frail.log_reads(2)), 2, "reads of SMART that crashed the drive")
 
 
+def test_a_drive_that_is_lost_without_the_module_is_listed_once_until_its_ack() -> None:
+    serial, store = new_serial(), Store()
+    module.unload()
+    drive = FakeDrive(f"set serial={serial}")
+    ctrl = drive.connect(ctrl_loss_tmo=1)
+    ctrl.char_device()
+    Recorder(store, *NEVER)
+    store.wait(serial, "host", "arrival", 1)
+    before = len(store.check())
+    drive.stop()
+    store.wait(serial, "host", "departure", 1)
+    wait_for(lambda: store.count(serial, "kernel", "% lost%"), "the loss")
+    listed = store.check()
+    equal(len(listed), before, f"the drives in {listed}")
+    equal([it["cause"] for it in listed if it.get("serial") == serial], ["lost"])
+    equal(store.expect(serial, "critical", "lost")["findings"][0]["count"], 1)
+    store.run("ack", serial)
+    equal(len(store.check()), before - 1, "the drives listed")
+
+
+@marks.stock_kernel
+def test_a_dead_controller_can_be_acknowledged() -> None:
+    module.ensure()
+    store, drive = Store(), SlotDrive()
+    drive.ctrl.wait_attached()
+    Recorder(store, *NEVER)
+    store.wait(drive.serial, "host", "link", 1)
+    for queue in glob.glob(f"{drive.ctrl.path}/nvme*n1/queue/io_timeout"):
+        write(queue, 500)
+    drive.lose_registers()
+    with fails_with(errno.EIO):
+        drive.ctrl.read(8)
+    wait_for(lambda: store.count(drive.serial, "kernel", "given_up%"), "the kernel to give up")
+    wait_for(lambda: not os.path.exists(f"{drive.ctrl.path}/device/driver")
+             or drive.ctrl.core_state() == "dead", "the controller to be dead")
+    equal(store.expect(drive.serial, "critical", "lost")["findings"][0]["count"], 1)
+    assert "no longer listed" in store.run("ack", drive.serial)
+    equal([it for it in store.check() if it.get("serial") == drive.serial], [])
+
+
 def goes_on_despite(store: Store, trouble: AbstractContextManager[None], message: str) -> None:
     """While `trouble` lasts, lines come and check answers. Nothing is lost."""
     _, ctrl, serial = drive_with_bad_block()
@@ -170,7 +213,7 @@ def test_a_full_disk() -> None:
         goes_on_despite(Store(f"{point}/history.db"), fill, "full")
 
 
-@marks.stock_kernel
+@marks.slow_on_stock_kernel
 def test_a_disk_that_hangs() -> None:
     module.require("dm_mod")
     disk = mapped("store", f"0 65536 linear {pcie_controller().block_device()} 0")
