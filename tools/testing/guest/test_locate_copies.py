@@ -7,6 +7,7 @@ from harness import marks, storage
 from harness.check import equal, wait_equal, wait_for
 from harness.fake_drive import MEDIA, watched_drive
 from harness.locate import expect, locate, mark_file, settle
+from harness.programs import scratch_folder
 from harness.storage import MIB, block_with, md_file, mounted
 from harness.system import read, read_bytes, run, write
 
@@ -47,7 +48,10 @@ def test_a_mirror_is_repaired_until_it_has_no_good_copy() -> None:
         two.add(status_field=MEDIA, sqid=1, nsid=1, lba=lba)
         second.refresh()
         expect(locate("TWO", lba)[0], "bad there too", redundant=False, repair=None)
-        expect(locate("TWO", lba - 8)[0], redundant=True)
+        expect(locate("TWO", lba ^ 8)[0], "a bad block close by", redundant=True, repair=None)
+        store = f"--store={scratch_folder()}/history.db"
+        run("nvme-errlog", "ack", store, "ONE")
+        assert locate(store, "TWO", lba)[0].get("redundant") is not True, "an ack has healed it"
         fail(array, members[0])
         expect(locate("TWO", lba - 8)[0], "degraded, and has no copy", path=f"{point}/file",
                redundant=False, repair=None)

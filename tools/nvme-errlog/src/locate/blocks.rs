@@ -82,6 +82,8 @@ pub struct Suspect {
     pub length: u64,
     /// Only the first block of the failed command is known, and not how many it had.
     pub is_first_only: bool,
+    /// An operator has accepted the error, which does not say that the block is mended.
+    pub is_acknowledged: bool,
     /// Why there is no place to look at.
     pub obstacle: Option<String>,
     /// When it failed, as a clause, if it is on record.
@@ -110,6 +112,7 @@ impl Suspect {
             lba: lbas.map(|(first, _)| first),
             length: lbas.map_or(0, |(_, length)| length),
             is_first_only: false,
+            is_acknowledged: false,
             obstacle,
             when: None,
         }

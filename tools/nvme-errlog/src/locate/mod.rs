@@ -49,7 +49,7 @@ pub fn run(sysfs: &Sysfs, store: &Store, options: &Locate, out: &mut impl Write)
     let mut stack = Stack::new(sysfs)?;
     for suspect in records.all() {
         let evidence = match suspect.length {
-            1 if !suspect.is_first_only => Evidence::Failed,
+            1 if !suspect.is_first_only && !suspect.is_acknowledged => Evidence::Failed,
             _ => Evidence::InFailedCommand,
         };
         suspect

@@ -61,7 +61,8 @@ impl Records {
         distinct(self.0.iter().flat_map(|record| &record.suspects).collect())
     }
 
-    /// Those of `device`, or of every drive. To find none in a log that is unread is an error.
+    /// Those of `device`, or of every drive, since its last `ack`.
+    /// To find none in a log that is unread is an error.
     pub fn of(&self, sysfs: &Sysfs, device: Option<&Path>) -> Result<Vec<Suspect>> {
         let controllers = device::resolve(sysfs, &Vec::from_iter(device.map(Into::into)))?;
         let only = device
@@ -73,7 +74,8 @@ impl Records {
                 .iter()
                 .filter(|r| r.controllers.iter().any(|it| controllers.contains(it))),
         );
-        let mut suspects = distinct(records.iter().flat_map(|record| &record.suspects).collect());
+        let suspects = records.iter().flat_map(|record| &record.suspects);
+        let mut suspects = distinct(suspects.filter(|it| !it.is_acknowledged).collect());
         suspects.retain(|s| only.is_none() || s.namespace.is_none() || s.namespace == only);
 
         let obstacles = records.iter().flat_map(|record| &record.obstacles);
@@ -101,13 +103,10 @@ impl Records {
     }
 }
 
-/// The drive's entries, the host's failures and the kernel's messages since the last `ack`,
-/// each newest first.
+/// The drive's entries, the host's failures and the kernel's messages, each newest first.
 fn suspects(drive: &Drive, namespaces: &BTreeSet<Namespace>) -> Vec<Suspect> {
     let mut observations = Vec::from_iter(drive.observations.iter().rev());
-    if let Some(ack) = drive.acknowledged() {
-        observations.retain(|seen| seen.when.seen().is_none_or(|time| time > ack));
-    }
+    let ack = drive.acknowledged();
     observations.sort_by_key(|seen| match seen.line() {
         Some(line) if line.source == Source::Drive => 0,
         Some(_) => 1,
@@ -129,6 +128,9 @@ fn suspects(drive: &Drive, namespaces: &BTreeSet<Namespace>) -> Vec<Suspect> {
         };
         Some(Suspect {
             when: Some(when(seen)),
+            is_acknowledged: ack
+                .zip(seen.when.seen())
+                .is_some_and(|(ack, time)| time <= ack),
             is_first_only: (seen.message())
                 .is_some_and(|it| matches!(it.event, Event::BlockError { .. })),
             ..Suspect::new(&drive.identity.name, namespace(nsid, namespaces), lbas)

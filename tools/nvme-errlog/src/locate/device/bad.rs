@@ -8,9 +8,9 @@ use std::ops::Range;
 /// What is known against a sector, from least to most.
 #[derive(Clone, Copy, Eq, Hash, Ord, PartialEq, PartialOrd)]
 pub enum Evidence {
-    /// The user asked about it, or it can be read only by way of a bad one.
+    /// The user has asked about it.
     Suspected,
-    /// A command failed at this sector or at another of its range.
+    /// A command failed, but perhaps at another sector of its range, or before a repair.
     InFailedCommand,
     Failed,
 }

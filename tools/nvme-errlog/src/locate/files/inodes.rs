@@ -21,7 +21,7 @@ pub struct Inodes<'a> {
     /// Those among the others, in order.
     pub directories: Vec<u64>,
     /// Whether a bad sector is in a directory, or in the extents or attributes of a file.
-    pub has_bad_metadata: bool,
+    has_bad_metadata: bool,
     may_be_opened: HashMap<u64, bool>,
 }
 
@@ -149,6 +149,12 @@ impl<'a> Inodes<'a> {
             .may_be_opened
             .entry(number)
             .or_insert(is_clear == Ok(true))
+    }
+
+    /// The same for every inode. This reads every directory.
+    pub fn may_all_be_opened(&mut self) -> bool {
+        let mut directories = self.directories.clone().into_iter();
+        !self.has_bad_metadata && directories.all(|number| self.may_be_opened(number))
     }
 
     fn with<T>(

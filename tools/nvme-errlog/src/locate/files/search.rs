@@ -12,9 +12,9 @@ use crate::locate::device::mounts::Mount;
 use crate::locate::formats::btrfs::{self, Member};
 use crate::locate::formats::ext4::Ext4;
 use crate::locate::formats::faults::Faults;
-use crate::locate::formats::format::{Format, Refusal, Survey, SUPERBLOCK};
+use crate::locate::formats::format::{Format, Refusal, Survey, JOURNAL, SUPERBLOCK};
 use crate::locate::formats::xfs::Xfs;
-use crate::locate::places::{Owner, Place, Places};
+use crate::locate::places::{Name, Owner, Part, Place, Places};
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
@@ -64,7 +64,9 @@ pub fn search(kind: &str, devices: &mut [Device], mounts: &[Mount]) {
             Ok(())
         }),
         ("btrfs", devices) => {
-            members(devices).map(|all| search_btrfs(&all, devices, roots, faults))
+            // A drive that has died stays listed, but has no node.
+            let mut present = Vec::from_iter(devices.iter_mut().filter(|it| it.path.exists()));
+            members(&present).map(|all| search_btrfs(&all, &mut present, roots, faults))
         }
         _ => Err(format!("it is in {kind}, which is not searched")),
     };
@@ -119,7 +121,7 @@ fn search_inodes(
         has_bad_metadata: false,
     };
     format.survey(&mut survey);
-    let is_sound = !survey.has_bad_metadata && !faults.has_bad_block();
+    let is_sound = !survey.has_bad_metadata && faults.is_empty();
     let mut inodes = Inodes::new(format, disk, faults);
 
     let mut are_owners_certain = false;
@@ -148,18 +150,38 @@ fn search_inodes(
         });
     }
 
+    if matches!(mode, Mode::Current) {
+        return;
+    }
+    if !are_owners_certain {
+        doubt_what_fiemap_cannot_confirm(places);
+    }
+
     // What is left is newer than the device, and so in the kernel's memory.
-    if matches!(mode, Mode::Lagging { .. })
+    let is_metadata =
+        |place: &Place| matches!(place.owner, Owner::Metadata(what) if what != JOURNAL);
+    if places.values().any(Place::lacks_a_name)
+        && !places.values().any(is_metadata)
         && is_sound
-        && !inodes.has_bad_metadata
-        && !faults.has_bad_block()
+        && faults.is_empty()
+        && inodes.may_all_be_opened()
     {
         walk::walk(places, are_owners_certain, roots, &mut progress);
     }
 }
 
-fn members(devices: &[Device]) -> Result<Vec<Member>, String> {
-    let member = |device: &Device| {
+fn doubt_what_fiemap_cannot_confirm(places: &mut Places) {
+    for file in places.values_mut().flat_map(Place::files) {
+        if let (Part::Directory | Part::Metadata, Name::Mounted { doubt, .. }) =
+            (file.part, &mut file.name)
+        {
+            doubt.get_or_insert("XFS may have given the block to another file in the last minute");
+        }
+    }
+}
+
+fn members(devices: &[&mut Device]) -> Result<Vec<Member>, String> {
+    let member = |device: &&mut Device| {
         Ok(Member {
             path: device.path.clone(),
             disk: device.open(false)?,
@@ -171,7 +193,7 @@ fn members(devices: &[Device]) -> Result<Vec<Member>, String> {
 
 fn search_btrfs(
     members: &[Member],
-    devices: &mut [Device],
+    devices: &mut [&mut Device],
     roots: &Roots,
     faults: &Faults,
 ) -> Result<(), Refusal> {

@@ -23,11 +23,6 @@ impl Faults {
         self.0.borrow().is_empty()
     }
 
-    /// Whether any was in a block that cannot be read.
-    pub fn has_bad_block(&self) -> bool {
-        (self.0.borrow().iter()).any(|(fault, _)| *fault != Fault::Damaged)
-    }
-
     /// Why a place may have no name.
     pub fn clause(&self) -> Option<String> {
         let faults = self.0.borrow();

@@ -52,8 +52,8 @@ pub trait Format {
     /// Finds the free space, and the metadata that belongs to no inode. It is called first.
     fn survey(&mut self, survey: &mut Survey);
 
-    /// Into how many parts the inodes are divided. A search may end after any part once it has found
-    /// its owners, so there is only one if a block could have another owner.
+    /// Into how many parts the inodes are divided. A search may end after any part once it has
+    /// found its owners, so there is only one if a block could have another owner.
     fn parts(&self) -> usize;
 
     fn each_inode(&self, part: usize, faults: &Faults, take: &mut dyn FnMut(Inode));

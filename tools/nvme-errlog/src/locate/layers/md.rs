@@ -19,7 +19,9 @@ struct Array {
     members: Vec<Member>,
     /// Or why it is not followed, as a clause about the array.
     geometry: Result<Geometry, String>,
-    is_degraded: bool,
+    /// How many of its slots have no member that is in sync.
+    missing: u64,
+    can_check: bool,
     /// Whether its copies or its parity are known to agree with its data.
     is_in_sync: bool,
 }
@@ -39,14 +41,20 @@ pub fn read(node: &Node) -> Option<Box<dyn Layer>> {
     let folders = names_in(&node.dir.join("md"));
     let names = folders.iter().filter_map(|name| name.strip_prefix("dev-"));
     let members = Vec::from_iter(names.filter_map(|name| Member::read(node, name, &level)));
+    let working = members
+        .iter()
+        .filter(|member| member.slot.is_some())
+        .count();
     Some(Box::new(Array {
         name: node.name.clone(),
         path: node.path.clone(),
         metadata: node.text("md/metadata_version").unwrap_or_default(),
         sectors: node.number("size")?,
         geometry: geometry(node, &level, &members),
+        missing: (node.number("md/raid_disks").unwrap_or(0)).saturating_sub(working as u64),
         members,
-        is_degraded: node.number("md/degraded").is_some_and(|count| count > 0),
+        can_check: node.text("md/array_state").as_deref() != Some("readonly")
+            && node.text("md/sync_action").as_deref() != Some("frozen"),
         is_in_sync: node.text("md/resync_start").as_deref() == Some("none"),
     }))
 }
@@ -107,7 +115,11 @@ impl Member {
         let file = |file| format!("md/dev-{name}/{file}");
         let state = array.text(&file("state"))?;
         let has = |flag| state.split(',').any(|word| word == flag);
-        let is_in_sync = has("in_sync") && !has("faulty");
+        // md finds out only at its next I/O that a drive has gone.
+        let is_present = array
+            .number(&file("block/size"))
+            .is_some_and(|size| size > 0);
+        let is_in_sync = has("in_sync") && !has("faulty") && is_present;
         let offset = array.number(&file("offset"))?;
         // Only RAID 0 uses more of a larger member.
         let kib = match level {
@@ -147,13 +159,8 @@ impl Array {
         known.on(&member.name).is_good(sector)
     }
 
-    /// `partners` says of each of them whether it is good. `position` is what a check counts in.
-    fn redundancy(
-        &self,
-        geometry: &Geometry,
-        partners: &[Option<bool>],
-        position: u64,
-    ) -> Redundancy {
+    /// `partners` says of each of them whether it is good.
+    fn redundancy(&self, geometry: &Geometry, partners: &[Option<bool>]) -> Redundancy {
         let count = |state| partners.iter().filter(|&&other| other == state).count() as u64;
         let (lost, doubtful) = (count(Some(false)), count(None));
         let (is_redundant, what) = match geometry.layout {
@@ -167,10 +174,10 @@ impl Array {
         };
         let is_redundant = is_redundant.filter(|&is_redundant| !is_redundant || self.is_in_sync);
         let note = match is_redundant {
-            Some(true) if self.is_degraded => &format!("is degraded, but still {what}"),
+            Some(true) if self.missing > 0 => &format!("is degraded, but still {what}"),
             Some(true) => what,
             Some(false) if partners.is_empty() => "keeps no copy",
-            Some(false) if self.is_degraded => "is degraded, and has no copy",
+            Some(false) if self.missing > 0 => "is degraded, and has no copy",
             Some(false) => "has no good copy: the other members are bad there too",
             None if self.is_in_sync => {
                 "may have no good copy: a command failed on another member there"
@@ -180,21 +187,55 @@ impl Array {
         Redundancy {
             is_redundant,
             note: format!("{} {note}", self.path),
-            repair: (is_redundant == Some(true)).then(|| self.repair(position, geometry.chunk)),
+            repair: None,
+        }
+    }
+
+    /// Why a check would not rewrite this sector of a member, or would do harm.
+    fn obstacle_to_repair(
+        &self,
+        geometry: &Geometry,
+        member: &Member,
+        (slot, sector): (u64, u64),
+        known: &Known,
+    ) -> Option<&'static str> {
+        // A check of a mirror reads many sectors at once, and gives up if that fails everywhere.
+        let is_whole = |(slot, sector): (u64, u64)| {
+            let first = sector - sector % geometry.chunk;
+            (first..first + geometry.chunk)
+                .step_by(8)
+                .all(|at| self.is_good((slot, at), known) == Some(true))
+        };
+        let has_parity = matches!(geometry.layout, Layout::Parity(_));
+        if !self.can_check {
+            Some("the array is read-only or frozen")
+        } else if member.state.contains("failfast") {
+            Some("md may expel a failfast member that fails a read")
+        } else if member
+            .bad
+            .iter()
+            .any(|run| run.contains(&(member.data.start + sector)))
+        {
+            Some("a check passes over what is in md's list of bad blocks")
+        } else if !has_parity && !geometry.partners(slot, sector).into_iter().any(is_whole) {
+            Some("each copy has a bad block close by")
+        } else {
+            None
         }
     }
 
     /// A check of one chunk, in which md rewrites what it cannot read. Unlike a "repair", it leaves
     /// alone copies that only differ. At `sync_max` it waits to be stopped, and a limit that is
-    /// left behind would hold up the next rebuild.
+    /// left behind would hold up the next rebuild. While md is busy it refuses `sync_min`.
     fn repair(&self, position: u64, chunk: u64) -> String {
         let first = position - position % chunk;
         let (name, end) = (&self.name, first + chunk);
         format!(
-            "(cd /sys/block/{name}/md && echo {first} >sync_min && {{ echo {end} >sync_max && \
-             echo check >sync_action && while grep -q check sync_action && \
-             awk '$1+0>={end}{{exit 1}}' sync_completed; do sleep 1; done && \
-             echo idle >sync_action; echo max >sync_max; echo 0 >sync_min; }})"
+            "(cd /sys/block/{name}/md && echo {first} >sync_min && \
+             trap 'echo idle >sync_action; echo max >sync_max; echo 0 >sync_min' EXIT && \
+             trap exit HUP INT TERM && echo {end} >sync_max && echo check >sync_action && \
+             while grep -q check sync_action && awk '$1+0>={end}{{exit 1}}' sync_completed; \
+             do sleep 1; done)"
         )
     }
 }
@@ -227,8 +268,15 @@ impl Layer for Array {
             return None;
         }
         let sector = sector - member.data.start;
+        let has_no_parity_left =
+            matches!(geometry.layout, Layout::Parity(parity) if self.missing >= parity);
         let to = match geometry.content(slot, sector) {
             Content::Data(above) if above >= self.sectors => return None,
+            // With no list of bad blocks, md fails the member, and so the array, if a read fails.
+            Content::Data(_) if self.metadata == "0.90" && has_no_parity_left => {
+                let why = "which is not searched, as one failed read could stop the array";
+                Err(Stop::end(format!("it is data of {}, {why}", self.path)))
+            }
             Content::Data(above) => Ok(above),
             Content::Parity => {
                 let why = format!("it is parity of {}, and holds no file", self.path);
@@ -248,7 +296,13 @@ impl Layer for Array {
                 }
             }
         }
-        let mut redundancy = self.redundancy(geometry, &states, position);
+        let mut redundancy = self.redundancy(geometry, &states);
+        if redundancy.is_redundant == Some(true) {
+            match self.obstacle_to_repair(geometry, member, (slot, sector), known) {
+                Some(why) => redundancy.note += &format!("; no repair is offered, as {why}"),
+                None => redundancy.repair = Some(self.repair(position, geometry.chunk)),
+            }
+        }
         if redundancy.is_redundant == Some(false) && !dependents.is_empty() {
             redundancy.note += ", nor can it rebuild what another member has lost of this stripe";
         }

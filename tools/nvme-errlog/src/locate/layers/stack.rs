@@ -135,7 +135,7 @@ impl<'a> Stack<'a> {
             self.mark_from(above, first..first + sectors.end - sectors.start, evidence);
         }
         for first in step.dependents {
-            self.mark_from(above, first..first + 8, Evidence::Suspected);
+            self.mark_from(above, first..first + 8, evidence);
         }
     }
 
