@@ -30,8 +30,8 @@ pub struct Drive {
     pub is_gone: bool,
     /// What kept something else than the log from being seen.
     pub obstacles: Vec<Obstacle>,
-    /// `/dev/kmsg` could not be read.
-    pub lacks_kernel_log: bool,
+    /// Why the kernel's messages about it may be incomplete, as clauses.
+    pub doubts: Vec<String>,
 }
 
 impl Drive {

@@ -145,6 +145,12 @@ pub enum Event {
     NoPath,
     /// A fabrics controller is being deleted, whoever wanted that.
     Removed,
+    /// Somebody has asked for a reset.
+    Reset,
+    /// A disk's capacity has gone to 0, as at the end of any removal.
+    Emptied,
+    /// A file system, the page cache or multipath has met with a failure, and does not say why.
+    Consequence,
     /// It speaks of a failure in words that this program does not know.
     Unknown,
     /// It is harmless, or only follows from another message.
@@ -176,7 +182,10 @@ pub enum BlockError {
 impl Message {
     /// Whether it tells of more than a drive's orderly coming and going.
     pub fn is_news(&self) -> bool {
-        let is_failure = matches!(self.event, Event::BlockError { .. } | Event::Unknown);
+        let is_failure = matches!(
+            self.event,
+            Event::BlockError { .. } | Event::Emptied | Event::Consequence | Event::Unknown
+        );
         self.weight.is_some() || is_failure
     }
 
@@ -246,6 +255,9 @@ impl Message {
             Event::Abandoned => "reconnect_given_up",
             Event::NoPath => "no_path",
             Event::Removed => "removed",
+            Event::Reset => "reset",
+            Event::Emptied => "capacity_zero",
+            Event::Consequence => "consequence",
             Event::Unknown => "unknown",
             Event::Other => "other",
         }

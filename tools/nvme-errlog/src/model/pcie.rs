@@ -16,15 +16,15 @@ pub struct Address {
 }
 
 impl Address {
-    /// The IOMMU's messages leave out a domain of 0.
+    /// The IOMMU's messages leave out a domain of 0, and some have `0x` before each number.
     pub fn parse(text: &str) -> Option<Self> {
         let (rest, function) = text.rsplit_once('.')?;
         let (rest, device) = rest.rsplit_once(':')?;
         let (domain, bus) = rest.rsplit_once(':').unwrap_or(("0", rest));
         Some(Self {
             domain: u32::from_str_radix(domain, 16).ok()?,
-            bus: u8::from_str_radix(bus, 16).ok()?,
-            device: u8::from_str_radix(device, 16).ok()?,
+            bus: u8::from_str_radix(bus.trim_start_matches("0x"), 16).ok()?,
+            device: u8::from_str_radix(device.trim_start_matches("0x"), 16).ok()?,
             function: function.parse().ok()?,
         })
     }

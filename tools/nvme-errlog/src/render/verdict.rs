@@ -137,6 +137,9 @@ fn no_errors(drive: &Drive, judgement: &Judgement) -> String {
             let earlier = counted(lifetime, "earlier entry", "earlier entries");
             format!("the error log is empty, as the drive has not kept its {earlier}")
         }
+        _ if drive.log == Coverage::Absent && !kernel::remarks(drive).is_empty() => {
+            "no fault is certain".into()
+        }
         _ if drive.log == Coverage::Absent => "the kernel's messages show no fault".into(),
         _ => "no entries".into(),
     }

@@ -18,7 +18,7 @@ pub fn complete(sysfs: &Sysfs, devices: &[PathBuf], drives: &mut Vec<Drive>) {
     let lacks_kernel_log = matches!(log, Some(Err(_)));
     let boot = log.and_then(Result::ok).unwrap_or_default();
     for drive in drives.iter_mut().filter(|drive| drive.is_live) {
-        drive.lacks_kernel_log = lacks_kernel_log;
+        (drive.doubts).extend(lacks_kernel_log.then(|| "the kernel log could not be read".into()));
         drive.observations.extend(boot.messages_of(&drive.identity));
         if let Some(controller) = sysfs.controller(&drive.identity.name) {
             add_sysfs(sysfs, &controller, &boot, drive);

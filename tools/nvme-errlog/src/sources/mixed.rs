@@ -37,6 +37,9 @@ pub fn read(file: Option<&Path>) -> Result<Reading> {
         bail!(why.unwrap_or_else(|| paste::refusal(&text)));
     }
     join(&mut reading.sections, summary.drives);
+    for section in &mut reading.sections {
+        section.doubts.clone_from(&summary.cautions);
+    }
     reading.cautions.extend(summary.cautions);
     if is_cut || summary.is_incomplete {
         let why = "holds more than can be judged at once, so part is left out; split it";

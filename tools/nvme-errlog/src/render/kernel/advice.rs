@@ -97,7 +97,11 @@ fn for_loss(drive: &Drive, loss: &Fault) -> String {
     let has_link_errors = story
         .iter()
         .any(|it| it.name().starts_with("pcie_") && it.name() != "pcie_corrected");
-    if is_fabrics(drive) {
+    if has(|it| *it == Event::NoPath) && !is_fabrics(drive) {
+        "A lost target prints this, but so does a drive that is unbound or removed on purpose. The \
+         lines before it tell which, so give the whole kernel log."
+            .into()
+    } else if is_fabrics(drive) {
         "This says nothing of the drive behind the target. Check the network and the target, and \
          connect again."
             .into()
@@ -145,7 +149,6 @@ fn is_fabrics(drive: &Drive) -> bool {
                     | Disconnected
                     | ConnectFailed
                     | Abandoned
-                    | NoPath
                     | Timeout {
                         action: Action::Reconnect,
                         ..

@@ -93,13 +93,13 @@ pub fn detail(drive: &Drive, kind: Kind, faults: &[Fault]) -> Option<String> {
             let parts = [
                 of(
                     is_timeout,
-                    "answer of the drive's came with no interrupt",
-                    "answers of the drive's came with no interrupt",
+                    "command was answered, but no interrupt came",
+                    "commands were answered, but no interrupt came",
                 ),
                 of(
                     |it| *it == Event::DmaFault,
-                    "DMA of the drive's was blocked by the IOMMU",
-                    "DMAs of the drive's were blocked by the IOMMU",
+                    "DMA by the drive was blocked by the IOMMU",
+                    "DMAs by the drive were blocked by the IOMMU",
                 ),
                 of(
                     |it| *it == Event::StrayCompletion,
@@ -164,7 +164,7 @@ pub fn example(message: &Message) -> Option<String> {
                 BlockError::Transport => "a transport error",
                 BlockError::Unsupported | BlockError::Other => "an I/O error",
             };
-            let place = format!(" in the request at sector {sector} of 512 bytes");
+            let place = format!(" in the request at 512-byte sector {sector}");
             Some(format!(
                 "{name}{}",
                 if message.blocks.is_none() { &place } else { "" }
@@ -204,9 +204,16 @@ pub fn remarks(drive: &Drive) -> Vec<String> {
             first.text
         ));
     }
-    if drive.lacks_kernel_log {
-        clauses.push("the kernel log could not be read".into());
+    let is_effect = |it: &Message| matches!(it.event, Event::Emptied | Event::Consequence);
+    let effect = drive.messages().find(|(_, it)| is_effect(it));
+    if let Some((_, first)) = effect.filter(|_| failed == 0 && count(|it| it.weight.is_some()) == 0)
+    {
+        clauses.push(format!(
+            "a disk went away or its I/O failed, and the lines do not show why (\"{}\")",
+            first.text
+        ));
     }
+    clauses.extend(drive.doubts.iter().cloned());
     clauses
 }
 

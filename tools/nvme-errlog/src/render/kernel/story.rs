@@ -66,7 +66,7 @@ pub fn steps(story: &[&Message]) -> Vec<String> {
             Event::Inaccessible => "it could not be reached to power it up",
             Event::NotReady => "it did not become ready",
             Event::InternalError => "it reported a persistent internal error",
-            Event::GivenUp => "the kernel gave it up",
+            Event::GivenUp => "the kernel gave up on it",
             Event::Identity { is_lost: true, .. } if !is_told => "it died",
             Event::PcieError {
                 is_corrected: false,

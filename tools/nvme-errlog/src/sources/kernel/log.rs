@@ -17,6 +17,8 @@ const MOST_MESSAGES: usize = 16_384;
 const MOST_COPIES: usize = 100_000;
 const MOST_HOSTS: usize = 256;
 const MOST_DRIVES: usize = 1024;
+/// A line that stands for more counts as so many, which bounds the time.
+const MOST_REPEATS: u64 = 1000;
 /// With more drives than these, those that have had one name are no longer kept apart.
 const MANY_DRIVES: usize = 64;
 
@@ -59,6 +61,8 @@ struct Hosts {
     added: usize,
     /// A port in trouble that may or may not be above one of the drives.
     stranger: Option<Address>,
+    /// The time of the latest message, and by how often time has gone back more than forward.
+    order: (Option<SignedDuration>, i64),
     has_merged: bool,
     has_left_out: bool,
 }
@@ -125,6 +129,9 @@ impl Log {
             if entry.is_new_boot {
                 self.hosts.end_boot_of(entry.prefix.host);
             }
+            for _ in 1..entry.prefix.repeats.unwrap_or(1).min(MOST_REPEATS) {
+                self.hosts.note(entry.message.clone(), entry.prefix);
+            }
             self.hosts.note(entry.message, entry.prefix);
         });
     }
@@ -150,6 +157,13 @@ impl Hosts {
             self.has_left_out = true;
             return;
         };
+        if let Some(now) = when.clock() {
+            self.order.1 += self
+                .order
+                .0
+                .replace(now)
+                .map_or(0, |then| then.cmp(&now) as i64);
+        }
         let is_earlier = uptime.is_some() && uptime < self.hosts[at].uptime;
         if message.event == Event::Boot || (is_earlier && self.is_arrival_again(at, &message)) {
             self.end_boot(at);
@@ -188,14 +202,16 @@ impl Hosts {
         let stranger = self.stranger.map(|address| {
             format!(
                 "the trouble of the PCI device {address} is not counted, since the lines do not \
-                 show whether it is a drive or a drive's port; those of the boot would"
+                 show whether it is a drive or a drive's port (give the whole log, from the boot on)"
             )
         });
         let merged = "so many drives come and go that those with one name are taken together";
         let merged = self.has_merged.then(|| merged.into());
+        let reversed = "the newest line seems to come first, which gives a false story (pipe it through `tac`)";
+        let reversed = (self.order.1 > 1).then(|| reversed.into());
         Summary {
             drives,
-            cautions: stranger.into_iter().chain(merged).collect(),
+            cautions: stranger.into_iter().chain(merged).chain(reversed).collect(),
             is_incomplete: self.has_left_out,
         }
     }
@@ -331,10 +347,23 @@ fn join_halves(accounts: &mut Vec<Account>) {
     if is_name(b) && a.instance.is_none() {
         accounts.swap(0, 1);
     }
-    if is_name(&accounts[0]) && accounts[1].instance.is_none() {
+    if is_name(&accounts[0]) && accounts[1].instance.is_none() && fit(&accounts[0], &accounts[1]) {
         let mut function = accounts.remove(1);
         accounts[0].observations.append(&mut function.observations);
     }
+}
+
+/// Whether trouble under an address goes with trouble under a name at about the same time.
+fn fit(named: &Account, function: &Account) -> bool {
+    const NEAR: SignedDuration = SignedDuration::from_mins(15);
+    let span = |it: &Account| {
+        let times = it.observations.iter().filter_map(|seen| seen.when.clock());
+        times.clone().min().zip(times.max())
+    };
+    let is_near = span(named)
+        .zip(span(function))
+        .is_none_or(|(a, b)| a.0.max(b.0).saturating_sub(a.1.min(b.1)) <= NEAR);
+    !has_news(&function.observations) || (has_news(&named.observations) && is_near)
 }
 
 fn has_news(observations: &[Observation]) -> bool {

@@ -5,7 +5,7 @@
 //! The kernel names a drive by its PCI address, its controller, a namespace, a path, or a port
 //! above it. It gives the same names to the next drive, so each arrival begins a new account.
 
-use super::weigh::Weigher;
+use super::weigh::{Weigher, MOMENT};
 use crate::model::kernel::{Event, Message, Subject};
 use crate::model::pcie::Address;
 use crate::model::{Identity, Observation, What, When};
@@ -67,6 +67,7 @@ impl Account {
     fn add(&mut self, mut message: Message, when: When) {
         match &message.event {
             Event::Other => return,
+            Event::Emptied | Event::Consequence if self.weigher.is_asked_for() => return,
             Event::Removed => self.removal = Some(message.sequence),
             Event::Identity { model, serial, .. } => {
                 let text = |text: &str| Some(text.to_owned()).filter(|text| !text.is_empty());
@@ -120,6 +121,8 @@ pub struct Machine {
     paths: HashMap<u32, u32>,
     /// The first port or device in trouble of which the log does not show what it is or leads to.
     pub stranger: Option<Address>,
+    /// The latest message that such a port's slot is down.
+    empty_slot: Option<(Message, When)>,
 }
 
 impl Machine {
@@ -180,7 +183,23 @@ impl Machine {
                 at
             }
         };
+        if message.event == Event::Emptied && !self.current[at].is_fabrics() {
+            self.claim_slot(at, when);
+        }
         self.current[at].add(message, when);
+    }
+
+    /// A disk that goes a moment after a slot has lost its card was in that slot.
+    fn claim_slot(&mut self, at: usize, when: When) {
+        let Some((slot_down, then)) = self.empty_slot.take() else {
+            return;
+        };
+        let times = when.clock().zip(then.clock());
+        if times.is_none_or(|(now, then)| now.saturating_sub(then).abs() <= MOMENT) {
+            self.stranger
+                .take_if(|port| slot_down.subject == Subject::Pci(*port));
+            self.current[at].add(slot_down, then);
+        }
     }
 
     fn note_below(&mut self, device: Address, message: Message, when: When) {
@@ -192,6 +211,9 @@ impl Machine {
             first.add(message, when);
         } else if buses.is_none() && !matches!(message.event, Event::Button { .. }) {
             self.stranger.get_or_insert(device);
+            if matches!(message.event, Event::SlotDown { .. }) {
+                self.empty_slot = Some((message, when));
+            }
         }
     }
 

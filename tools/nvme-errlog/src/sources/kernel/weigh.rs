@@ -16,7 +16,7 @@ use std::collections::VecDeque;
 /// level, and many logs lack it. It is twice the longest that a controller may take to get ready.
 const EPISODE: SignedDuration = SignedDuration::from_secs(256);
 /// The lines of one failed request or one PCIe error are no further apart.
-const MOMENT: SignedDuration = SignedDuration::from_secs(5);
+pub const MOMENT: SignedDuration = SignedDuration::from_secs(5);
 /// How many commands are remembered for a later line about them.
 const MOST_COMMANDS: usize = 256;
 
@@ -58,6 +58,16 @@ pub struct Weigher {
     notice: Option<bool>,
     /// The device that has just reported an uncorrected error.
     uncorrected: Option<Subject>,
+    /// The latest sector whose status was told, and what that counted as.
+    latest_sector: Option<(u64, BlockError, Kind)>,
+    /// Commands have just been called off, by an abort or by a reset that was asked for.
+    is_cancelling: bool,
+    /// The dropout was first seen in its configuration space, and may be seen in CSTS next.
+    is_inaccessible: bool,
+    /// The state was reached so long ago that the log may lack the lines of a restart since.
+    is_stale: bool,
+    /// This message has come in the same second as the one before.
+    is_at_once: bool,
     pub is_pcie: bool,
     pub is_fabrics: bool,
 }
@@ -67,8 +77,36 @@ impl Weigher {
         self.uncorrected.is_some() || matches!(self.state, State::Recovering(_) | State::Failing(_))
     }
 
+    /// Whether failures are to be expected now.
+    pub fn is_asked_for(&self) -> bool {
+        self.state == State::Leaving || (self.is_cancelling && self.aborted.is_empty())
+    }
+
     pub fn weigh(&mut self, message: &Message, when: When) -> Option<Weight> {
         self.pass_time(when);
+        let needs_controller = matches!(
+            message.event,
+            Event::Timeout { .. }
+                | Event::Down { .. }
+                | Event::InternalError
+                | Event::NotReady
+                | Event::GivenUp
+                | Event::Disconnected
+                | Event::Abandoned
+        );
+        if self.is_stale
+            && needs_controller
+            && !matches!(self.state, State::Working | State::Recovering(_))
+        {
+            self.ready();
+        }
+        let before = self.state;
+        let weight = self.take(message);
+        self.is_stale &= self.state == before;
+        weight
+    }
+
+    fn take(&mut self, message: &Message) -> Option<Weight> {
         match message.event {
             Event::Failed {
                 opcode,
@@ -77,6 +115,10 @@ impl Weigher {
             } => self.failed(message, opcode, Status(status), is_passthrough),
             Event::BlockError { error, sector } => self.block_error(message, error, sector),
             Event::Ready => self.ready(),
+            Event::Reset => {
+                self.is_cancelling = true;
+                None
+            }
             Event::Removed | Event::Button { is_off: true, .. } if self.state != State::Lost => {
                 self.state = State::Leaving;
                 None
@@ -97,9 +139,16 @@ impl Weigher {
     }
 
     fn pass_time(&mut self, when: When) {
+        self.is_at_once = false;
         let Some(now) = when.clock() else { return };
+        self.is_stale |= self
+            .latest
+            .is_some_and(|then| then.saturating_sub(now) > MOMENT);
         let pause = (self.latest.replace(now)).map(|then| now.saturating_sub(then).abs());
+        self.is_stale |= pause > Some(EPISODE);
+        self.is_at_once = pause.is_some_and(|pause| pause.as_secs() == 0);
         if pause > Some(MOMENT) {
+            self.is_cancelling = false;
             self.failures.clear();
             (self.latest_failure, self.notice, self.uncorrected) = (None, None, None);
         }
@@ -110,7 +159,7 @@ impl Weigher {
 
     fn ready(&mut self) -> Option<Weight> {
         self.aborted.clear();
-        self.uncorrected = None;
+        (self.uncorrected, self.is_cancelling, self.is_inaccessible) = (None, false, false);
         let State::Failing(kind) = std::mem::take(&mut self.state) else {
             return None;
         };
@@ -126,12 +175,19 @@ impl Weigher {
                 opcode,
                 action,
             } => self.timeout(sqid, tag, opcode, action),
+            Event::Down { csts: u32::MAX, .. } if self.is_inaccessible => {
+                self.is_inaccessible = false;
+                None
+            }
             Event::Down { csts: u32::MAX, .. } => self.recover(Kind::Dropout),
             Event::Down { csts, .. } if csts & CSTS_FATAL != 0 => self.recover(Kind::Fatal),
             Event::Down { .. } => self.recover(Kind::Hang),
             Event::Inaccessible => match self.state {
                 State::Recovering(Kind::Dropout) | State::Failing(_) => None,
-                _ => self.recover(Kind::Dropout),
+                _ => {
+                    self.is_inaccessible = true;
+                    self.recover(Kind::Dropout)
+                }
             },
             Event::NotReady | Event::NoShutdown if self.is_fabrics && !is_working => None,
             Event::NotReady => self.fail(Kind::Hang),
@@ -216,12 +272,20 @@ impl Weigher {
             Action::Poll => new(Kind::Platform),
             Action::Abort => {
                 remember(&mut self.aborted, (sqid, tag));
+                self.is_cancelling = true;
                 new(Kind::Hang)
             }
             Action::Reset => {
                 let revises = self.aborted.contains(&(sqid, tag)).then_some(Kind::Hang);
-                self.aborted.clear();
-                (self.recover(Kind::Hang)).map(|weight| Weight { revises, ..weight })
+                // Old kernels print this for each command that has timed out at once.
+                let is_reset = !(self.is_at_once && self.state == State::Recovering(Kind::Hang));
+                self.is_cancelling = false;
+                self.aborted.retain(|&command| command != (sqid, tag));
+                (self.recover(Kind::Hang)).map(|weight| Weight {
+                    revises,
+                    is_reset,
+                    ..weight
+                })
             }
             Action::Disable => self.fail(Kind::Hang),
             Action::Reconnect => {
@@ -287,6 +351,8 @@ impl Weigher {
         };
         if let Some(at) = self.failures.iter().rposition(is_twin) {
             self.latest_failure = self.failures.remove(at).map(|it| (it.error, it.kind));
+            self.latest_sector =
+                (self.latest_failure).and_then(|(_, kind)| Some((sector, error, kind?)));
             return None;
         }
         // Each of the two lines has a rate limit of its own. The status says more.
@@ -294,9 +360,15 @@ impl Weigher {
         if let Some((_, kind)) = beside.filter(|(other, _)| *other == error) {
             return new(kind?);
         }
+        if let Some((_, _, kind)) = self
+            .latest_sector
+            .filter(|it| (it.0, it.1) == (sector, error))
+        {
+            return new(kind);
+        }
         match error {
             BlockError::Medium | BlockError::Protection => new(Kind::Media),
-            _ if self.state != State::Working => None,
+            _ if self.state != State::Working || self.is_cancelling => None,
             BlockError::Transport => new(Kind::Path),
             BlockError::Unsupported
                 if !["(READ)", "(WRITE)"]

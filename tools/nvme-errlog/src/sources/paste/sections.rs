@@ -65,6 +65,7 @@ pub struct Section {
     pub messages: Vec<Observation>,
     /// Part of the input was left out, which may have been this drive's.
     pub is_cut: bool,
+    pub doubts: Vec<String>,
     /// What the input calls it, such as `nvme0`.
     pub device: Option<String>,
     /// The machine, as a system log names it.
@@ -176,6 +177,7 @@ impl Section {
             identity: self.identity,
             observations: observations.chain(self.messages).collect(),
             log: self.log,
+            doubts: self.doubts,
             obstacles: self
                 .unreadable
                 .into_iter()

@@ -157,3 +157,33 @@ fn trouble_that_keeps_coming_in_one_day_is_graver() {
     assert_eq!(every(0, 100, &corrected), "warning: link 100");
     assert_eq!(every(1, 100, &corrected), "ok: link 100");
 }
+
+#[test]
+#[rustfmt::skip]
+fn an_excerpt_is_judged_without_the_lines_that_it_lacks() {
+    let at = |seconds: u32, lines: &str| prefixed(&format!("[{seconds}.000000] "), lines);
+    let slot = "pcieport 0000:00:1c.0: pciehp: Slot(3): Link Down";
+    let emptied = "nvme0n1: detected capacity change from 1000 to 0";
+    let unreachable = "nvme 0000:05:00.0: Unable to change power state from D3cold to D0, device inaccessible";
+    let denied = BAD_BLOCK.replace("sc 0x81", "sc 0x86");
+    let medium = BAD_BLOCK.lines().nth(1).unwrap();
+    let never_up = "nvme 0000:05:00.0: probe with driver nvme failed with error -4";
+    let repeated = "Apr  9 12:23:03 box kernel: message repeated 500 times: [ nvme 0000:05:00.0: \
+        PCIe Bus Error: severity=Corrected]";
+    judge(&[
+        (&[&at(5, slot), &at(6, emptied)], "critical: lost 1"),
+        (&[&at(5, slot), &at(60, emptied)], "ok:"),
+        (&[&at(5, GIVEN_UP), &at(9000, RESET), &at(9001, GIVEN_UP)], "critical: lost 2, hang 1"),
+        (&[&at(5, REMOVED), &at(9000, BROKEN)], "warning: fabric 1"),
+        (&["nvme nvme0: resetting controller", IO_ERROR, READY], "ok:"),
+        (&[&at(5, ABORT), &at(6, IO_ERROR)], "warning: hang 1"),
+        (&[&at(5, ABORT), &at(60, IO_ERROR)], "warning: hang 1, io 1"),
+        (&[&at(5, &denied), &at(15, medium)], "warning: io 2"),
+        (&[BOOT, unreachable, OFF_BUS, GIVEN_UP], "critical: lost 1"),
+        (&[&at(5, &RESET.repeat(3))], "warning: hang 3"),
+        (&[&at(5, READY), &at(9000, never_up)], "ok: | critical: lost 1"),
+        (&[BOOT, "DMAR: [DMA Read NO_PASID] Request device [0x05:0x00.0] fault addr 0x0"], "warning: platform 1"),
+        (&[repeated], "warning: link 500"),
+        (&[BOOT, &format!("Apr  9 12:23:03 kernel-ci sudo[3]: {GIVEN_UP}")], "ok:"),
+    ]);
+}

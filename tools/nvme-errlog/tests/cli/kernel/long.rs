@@ -47,7 +47,7 @@ fn no_fault_of_a_storm_goes_uncounted_and_its_end_is_told() {
     assert_eq!(summary(&all), "critical: lost 1, media 7000, hang 7000");
     let reason = text(&all[0], "reason");
     assert!(
-        reason.contains("it left the bus, then the kernel gave it up"),
+        reason.contains("it left the bus, then the kernel gave up on it"),
         "{reason}"
     );
     assert!(reason.contains("reset for that 7000 times"), "{reason}");

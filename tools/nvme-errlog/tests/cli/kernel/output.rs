@@ -17,7 +17,7 @@ fn a_loss_is_told_in_order_with_the_cheapest_step_first() {
     );
     let said = said(&log);
     let start = "standard input (nvme0): CRITICAL: the controller was lost at 2025-04-09 12:23:03 \
-        UTC: it left the bus, then the kernel gave it up, then I/O failed as a result, which is no \
+        UTC: it left the bus, then the kernel gave up on it, then I/O failed as a result, which is no \
         sign of bad blocks. Power saving, the supply, the slot or the drive can each cause this. First ";
     assert!(said.starts_with(start), "{said}");
     assert!(
@@ -35,7 +35,7 @@ fn no_more_is_claimed_than_the_lines_show() {
         (&[OFF_BUS, READY].concat(), "left the bus, and it came back"),
         (GIVEN_UP, "does not show why"),
         (BAD_BLOCK, "somewhere in LBAs 1000 to 1007"),
-        (sector, "at sector 8000 of 512 bytes"),
+        (sector, "at 512-byte sector 8000"),
         (unknown, "1 kernel message could not be judged"),
         (
             "nvme nvme0: I/O 1 QID 3 timeout, completion polled\n",
@@ -75,4 +75,56 @@ fn decode_lists_the_messages_and_has_them_in_json_only_if_asked() {
         objects(&run("decode --json --failures --class media -", &log)),
         [expected]
     );
+}
+
+#[test]
+fn trouble_that_cannot_be_judged_forbids_a_clean_bill() {
+    let smart = "Critical Warning: 0x00\nMedia and Data Integrity Errors: 0\n\
+        Error Information (NVMe Log 0x01, 16 of 64 entries)\nNo Errors Logged\n";
+    for (line, part) in [
+        (
+            "pcieport 0000:00:1c.0: PCIe Bus Error: severity=Uncorrected (Fatal)",
+            "is not counted",
+        ),
+        (
+            "nvme0n1: detected capacity change from 1000 to 0",
+            "do not show why",
+        ),
+        (
+            "Buffer I/O error on dev nvme0n1p2, logical block 0, lost async page write",
+            "do not show why",
+        ),
+        (
+            "EXT4-fs (nvme0n1p2): I/O error while writing superblock",
+            "do not show why",
+        ),
+        (
+            "block nvme0n1: no usable path - requeuing I/O",
+            "do not show why",
+        ),
+        (
+            "nvme nvme0: globally duplicate IDs for nsid 1",
+            "could not be judged",
+        ),
+    ] {
+        for beside in [READY, smart] {
+            let said = said(&format!("{line}\n{beside}"));
+            assert!(said.contains(part), "{said}");
+            assert!(
+                !said.contains("Nothing to do") && !said.contains("show no fault"),
+                "{said}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_log_with_the_newest_line_first_is_pointed_out() {
+    let lines = [
+        ("[ 9.0] ", GIVEN_UP),
+        ("[ 8.0] ", RESET),
+        ("[ 7.0] ", ABORT),
+    ];
+    let log = String::from_iter(lines.map(|(time, line)| prefixed(time, line)));
+    assert!(String::from_utf8_lossy(&run("check --file -", log).stderr).contains("`tac`"));
 }

@@ -164,6 +164,7 @@ impl Reader {
                 uptime: None,
                 host: line.host,
                 file: None,
+                repeats: None,
             },
             is_new_boot: before.is_some_and(|it| it.0 == host && it.1 != boot),
         })

@@ -31,18 +31,22 @@ struct Head {
     time: Option<Timestamp>,
     host: Option<Box<str>>,
     file: Option<Box<str>>,
+    repeats: Option<u64>,
     /// Its facility is not the kernel's.
     is_users: bool,
     /// A program's name follows the date.
     has_tag: bool,
 }
 
+#[derive(Clone, Copy)]
 pub struct Prefix<'a> {
     pub when: When,
     pub uptime: Option<SignedDuration>,
     pub host: Option<&'a str>,
     /// The file's name that grep has put first.
     pub file: Option<&'a str>,
+    /// The N of rsyslog's `message repeated N times`.
+    pub repeats: Option<u64>,
 }
 
 /// Reads prefixes. A date with no zone is local, and one with no year is the latest such date.
@@ -76,6 +80,7 @@ impl Prefixes {
                 uptime,
                 host,
                 file,
+                repeats: None,
             })
             .filter(|_| is_kernels(record.decimal(0)));
         }
@@ -93,11 +98,12 @@ impl Prefixes {
             uptime,
             host: head.host.as_deref(),
             file: head.file.as_deref(),
+            repeats: head.repeats,
         })
     }
 
     fn head(&self, head: &[u8]) -> Head {
-        let kernel = memmem::rfind(head, b"kernel").or_else(|| memmem::rfind(head, b"vmunix"));
+        let kernel = find_word(head, "kernel").or_else(|| find_word(head, "vmunix"));
         let host = kernel.and_then(|at| words(&head[..at]).next_back());
         let clock = find_clock(head);
         let priority = Fields::of("<#>", head).and_then(|it| it.decimal(0));
@@ -109,7 +115,10 @@ impl Prefixes {
             let is_word = name.iter().any(u8::is_ascii_alphabetic) && !name.contains(&b' ');
             is_word && clock > Some(name.len())
         };
+        let repeated = memmem::find(head, b"message repeated");
         Head {
+            repeats: repeated
+                .and_then(|at| Fields::of("message repeated #", &head[at..])?.decimal(0)),
             file: file.filter(is_file).map(one_line),
             time: clock.and_then(|at| self.time(&head[..at], &head[at..])),
             host: (host.filter(|word| clock.is_some() && is_host(word))).map(one_line),
@@ -218,6 +227,15 @@ fn offset(text: &[u8]) -> Option<Offset> {
 /// Whether it has a word such as `sudo:` or `systemd[1]:`.
 fn has_tag(text: &[u8]) -> bool {
     words(text).any(|word| word[0].is_ascii_alphabetic() && word.ends_with(b":"))
+}
+
+/// Where it last stands, unless that is within a longer name such as a host's.
+fn find_word(text: &[u8], word: &str) -> Option<usize> {
+    let joins = |byte: Option<&u8>| {
+        byte.is_some_and(|it| it.is_ascii_alphanumeric() || b"-._".contains(it))
+    };
+    memmem::rfind_iter(text, word)
+        .find(|&at| !joins(text[..at].last()) && !joins(text.get(at + word.len())))
 }
 
 fn is_host(word: &[u8]) -> bool {

@@ -123,7 +123,9 @@ fn of_disk(text: &[u8], at: usize) -> Option<Found> {
         found.message.blocks = wordings::blocks(&fields);
         return Some(found);
     }
-    let place = Fields::of(", sector #", rest)?;
+    let Some(place) = Fields::of(", sector #", rest) else {
+        return of_upper_layer(text, at, subject, rest);
+    };
     let lead = strip_words(&text[..at], "error, dev")?;
     let (lead, error) = (BLOCK_LAYER.iter())
         .find_map(|&(words, error)| Some((strip_words(lead, words)?, error)))?;
@@ -132,6 +134,16 @@ fn of_disk(text: &[u8], at: usize) -> Option<Found> {
     let sector = place.decimal(0)?;
     let event = Event::BlockError { error, sector };
     Some(found(text, lead.len(), place.rest, subject, event))
+}
+
+/// `rest` follows the disk's name, and may begin with a partition's.
+fn of_upper_layer(text: &[u8], at: usize, subject: Subject, rest: &[u8]) -> Option<Found> {
+    let lead = |names: [&str; 2]| names.iter().find_map(|it| strip_words(&text[..at], it));
+    let of_file_system =
+        || lead(["EXT4-fs (", "XFS ("]).filter(|_| starts_with(rest, "*): *I/O error"));
+    let lead =
+        lead(["Buffer I/O error on dev", "Buffer I/O error on device"]).or_else(of_file_system)?;
+    Some(found(text, lead.len(), rest, subject, Event::Consequence))
 }
 
 /// Takes `nvme0`, `nvme0n1` or `nvme0c2n1` off the start of `text`.

@@ -94,7 +94,9 @@ fn take<'a>(
             }
             b'#' => run(text, |byte| byte.is_ascii_hexdigit() || byte == b'x')?,
             b'%' => {
-                let length = run(text, |byte| byte.is_ascii_hexdigit() || byte == b':')?;
+                let length = run(text, |byte| {
+                    byte.is_ascii_hexdigit() || b":x".contains(&byte)
+                })?;
                 matches!(text[length..], [b'.', b'0'..=b'7', ..]).then(|| length + 2)?
             }
             b'*' => return take_any(template, text, parts),

@@ -36,6 +36,9 @@ pub static DRIVER: Table = Table::new(&[
     ("frozen state error detected", |_| Some(Frozen)),
     ("resetting controller due to AER", |_| Some(InternalError)),
     ("resetting controller due to persistent", |_| Some(InternalError)),
+    ("resetting controller", |_| Some(Reset)),
+    ("globally duplicate IDs", |_| Some(Unknown)),
+    ("ignoring nsid", |_| Some(Unknown)),
     ("invalid id # completed on queue", |_| Some(StrayCompletion)),
     ("AMD-Vi: Event logged [IO_PAGE_FAULT", |_| Some(DmaFault)),
     ("pci function %", |it| Some(Probe(it.address(0)?))),
@@ -106,6 +109,7 @@ pub static PCI: Table = Table::new(&[
     ("aer_cor_status:", |_| Some(PcieError { is_corrected: true })),
     ("aer_uncor_status:", |_| Some(PcieError { is_corrected: true })),
     ("aer_uncor_severity:", |_| Some(PcieUncorrected)),
+    ("Unable to change power state from *device inaccessible", |_| Some(Inaccessible)),
     ("containment event", |_| Some(Frozen)),
     ("device recovery failed", |_| Some(RecoveryFailed)),
     ("PCI bridge to [bus #-#]", |it| Some(Bridge { first: it.hex(0)?, last: it.hex(1)? })),
@@ -127,6 +131,8 @@ pub static DISK: Table = Table::new(&[
     ("*(#) @ LBA #, # blocks, *(sct # / sc #)", |it| failed(it, 5)),
     ("*(#), *(sct # / sc #)", |it| failed(it, 3)),
     ("no available path - failing I/O", |_| Some(NoPath)),
+    ("no usable path - requeuing I/O", |_| Some(Consequence)),
+    ("detected capacity change from # to #", |it| (it.decimal::<u64>(1)? == 0).then_some(Emptied)),
 ]);
 
 /// After `nvme_error_log: nvme0: `. Its entries and failures are read as a paste's are.
