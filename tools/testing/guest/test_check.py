@@ -200,7 +200,7 @@ def test_a_drive_that_cannot_be_seen_is_never_ok() -> None:
     drive.command("fault connect fail status=6")
     drive.command("drop")
     wait_equal(ctrl.core_state, "connecting", "the state")
-    expect(ctrl, UNKNOWN, "the controller is ")
+    expect(ctrl, WARNING, "SMART was not read (the controller is ")
 
     lister = FakeDrive("set discovery=1")
     discovery = lister.connect(DISCOVERY_NQN)
@@ -262,10 +262,11 @@ def test_without_the_module_a_drive_that_crashes_on_a_read_is_reset_only_twice()
             line = attempt(ctrl).stdout
         sent = [(record.get("opcode"), record.get("nsid")) for record in drive.journal()]
         equal(sent.count(CONNECT), 2, "resets")
-        file, = re.findall(r"two earlier commands.* remove (/run/\S+)\. ", line)
+        file, = re.findall(r"two earlier commands.* until (/run/\S+) is removed", line)
         drive.command("fault off")
         os.remove(file)
-        expect(ctrl, OK, "SMART is clean")
+        report = json.loads(attempt("--json", ctrl).stdout)
+        equal((report["cause"], report["available_spare"]), ("fabric", 100))
 
 
 def test_a_command_waits_under_ten_minutes_and_maps_whole_pages_on_pcie() -> None:

@@ -152,6 +152,8 @@ fn fault((seen, line): Seen) -> Fault {
 pub fn kind_of_line(line: &Line) -> Kind {
     match kind_of(line.class()) {
         _ if line.timed_out => Kind::Hang,
+        // A target that refuses a Connect says nothing of the drive behind it.
+        Some(Kind::Device) if line.is_fabrics_command() => Kind::Path,
         Some(kind) => kind,
         None if line.code() == Some(QUEUE_DELETED) && !line.is_junk => Kind::Rejected,
         None if line.source == Source::Host => kind_of_failure(line),

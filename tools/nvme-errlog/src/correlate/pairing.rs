@@ -64,6 +64,7 @@ fn is_within(entry: &Line, failure: &Line) -> bool {
 pub fn stands_for(entry: &Line, failure: &Line) -> bool {
     entry.class().worse(failure.class()) == entry.class()
         && entry.timed_out >= failure.timed_out
+        && entry.is_fabrics_command() >= failure.is_fabrics_command()
         && entry.is_ours() >= failure.is_ours()
 }
 

@@ -147,6 +147,5 @@ pub enum Remedy {
     ReadTheHelp,
     MendTheStore,
     OpenTheStoreAsRoot,
-    /// Remove this file, which keeps commands from a drive that went down over them.
-    AskAgain(String),
+    UpdateFirmware,
 }

@@ -88,6 +88,11 @@ impl Line {
         self.is_fetch || self.comm.as_deref() == Some(env!("CARGO_PKG_NAME"))
     }
 
+    /// Whether its command was one of those that set up a connection over a fabric.
+    pub fn is_fabrics_command(&self) -> bool {
+        self.opcode == Some(0x7f)
+    }
+
     /// The status code type and the status code, as one number.
     pub fn code(&self) -> Option<u16> {
         self.status_field.map(Status::code)

@@ -118,11 +118,7 @@ fn for_remedy(remedy: &Remedy) -> String {
         Remedy::GiveItUnchanged => "Give the tool's output unchanged.",
         Remedy::SplitIt => "Split it.",
         Remedy::ReadTheHelp => "See `nvme-errlog check --help`.",
-        Remedy::AskAgain(file) => {
-            return format!(
-                "Look for newer firmware. To ask again, which may reset the drive, remove {file}."
-            );
-        }
+        Remedy::UpdateFirmware => "Look for newer firmware. Asking again may reset the drive.",
     }
     .into()
 }

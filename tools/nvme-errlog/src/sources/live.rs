@@ -101,10 +101,12 @@ fn drive(controller: &Controller, answers: Option<Answers>) -> Drive {
             }
         }
         Err(why) => {
-            let remedy = match answers.barred_by {
-                Some(file) => Remedy::AskAgain(file),
-                None if rustix::process::geteuid().is_root() => Remedy::ReadTheKernelLog,
-                None => Remedy::RunAsRoot,
+            let remedy = if answers.is_barred {
+                Remedy::UpdateFirmware
+            } else if rustix::process::geteuid().is_root() {
+                Remedy::ReadTheKernelLog
+            } else {
+                Remedy::RunAsRoot
             };
             let why = format!("SMART was not read ({why})");
             drive.obstacles.push(Obstacle::new(why, remedy));

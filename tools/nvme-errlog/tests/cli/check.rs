@@ -662,3 +662,15 @@ fn since_hides_evicted_faults_only_if_they_must_be_older() {
         &["leaves out 51 errors"],
     );
 }
+
+#[test]
+fn a_connect_that_the_target_refuses_is_no_fault_of_the_drive() {
+    let failed = "class=device status=internal_error sqid=0 cmdid=0x1 status_field=0x0006";
+    let tree = Tree::with(&[format!("{failed} trigger=reset")]);
+    tree.failures("nvme0", &[format!("{failed} cmd_opcode=0x7f")]);
+    expect(
+        tree.run("check"),
+        WARNING,
+        &[": 1 new path error (internal_error). "],
+    );
+}

@@ -65,7 +65,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // Quotation marks end a string of JSON that would take the row in.
     text = format!("\u{feff}{text}\n\" \" end\n......\nend of it\n{ROW}");
     let utf16 = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
-    let [reading, recoded] = [text.as_bytes(), &utf16].map(|bytes| paste::read(bytes.to_vec()).unwrap());
+    let [reading, recoded] =
+        [text.as_bytes(), &utf16].map(|bytes| paste::read(bytes.to_vec()).unwrap());
     assert_eq!(json(&reading), json(&recoded));
     assert!(json(&reading).iter().any(|line| line.contains("987654321")));
 

@@ -13,6 +13,7 @@ use errlog::spec::status::Status;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
+use std::path::Path;
 
 const GET_LOG_PAGE: u8 = 0x02;
 const IDENTIFY: u8 = 0x06;
@@ -121,8 +122,8 @@ impl Admin {
     }
 
     fn submit(&mut self, opcode: u8, nsid: u32, cdw10: u32, length: usize) -> Result<Vec<u8>> {
-        if self.memo.bar().is_some() {
-            bail!("the controller went down over two earlier commands of nvme-errlog");
+        if let Some(file) = self.memo.bar().map(Path::display) {
+            bail!("the controller went down over two earlier commands of nvme-errlog, so none is sent until {file} is removed");
         }
         // Some PCIe drives write up to the end of the page, whatever was asked for, and the kernel
         // maps only `data_len`. A fabrics target wants the two lengths to agree.

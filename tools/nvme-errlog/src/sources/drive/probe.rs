@@ -31,7 +31,7 @@ pub enum Log {
 
 #[derive(Deserialize, Serialize)]
 enum Answer {
-    BarredBy(String),
+    Barred,
     /// Nothing could be asked.
     Failed(String),
     Smart(Result<Smart, String>),
@@ -58,8 +58,8 @@ pub fn serve(
     let text = |error: anyhow::Error| format!("{error:#}");
     let admin = open(controller, patience).and_then(|device| {
         let memo = Memo::of(controller);
-        if let Some(file) = memo.bar() {
-            send(Answer::BarredBy(file.display().to_string()))?;
+        if memo.bar().is_some() {
+            send(Answer::Barred)?;
         }
         let is_pcie = controller.attribute("transport").as_deref() == Some("pcie");
         Admin::new(device, memo, is_pcie)
@@ -124,8 +124,8 @@ pub struct Answers {
     pub smart: Result<Smart, String>,
     pub log: Result<Log, String>,
     pub self_test: Result<Option<SelfTest>, String>,
-    /// The file that keeps commands from this drive.
-    pub barred_by: Option<String>,
+    /// Earlier commands have brought it down, so it was sent none.
+    pub is_barred: bool,
 }
 
 impl Probe {
@@ -167,12 +167,12 @@ impl Probe {
             smart: Err(silence.clone()),
             log: Err(silence.clone()),
             self_test: Err(silence),
-            barred_by: None,
+            is_barred: false,
         };
         let lines = text.split(|&byte| byte == b'\n');
         for answer in lines.flat_map(serde_json::from_slice) {
             match answer {
-                Answer::BarredBy(file) => answers.barred_by = Some(file),
+                Answer::Barred => answers.is_barred = true,
                 Answer::Failed(why) => (answers.smart, answers.log) = (Err(why.clone()), Err(why)),
                 Answer::Smart(smart) => answers.smart = smart,
                 Answer::Log(log) => answers.log = log,

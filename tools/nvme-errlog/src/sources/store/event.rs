@@ -174,6 +174,7 @@ fn kind_of(line: &Line) -> String {
             " passthrough",
         ),
         (line.is_ours(), " own"),
+        (line.is_fabrics_command(), " fabrics"),
         (line.timed_out, TIMEOUT),
         (line.code() == Some(SUCCESS), " blank"),
         (line.code() == Some(QUEUE_DELETED), " cancelled"),
