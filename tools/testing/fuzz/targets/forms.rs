@@ -80,7 +80,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let drive = section.into_drive();
         let judgement = judge(&drive, correlate::faults(&drive), Scope::default());
         assert!(!verdict::reason(&drive, &judgement).is_empty());
-        let sentences = verdict::paragraph(&drive, &judgement, 0, 0).concat();
+        let sentences = verdict::paragraph([&drive; 2], &judgement, 0, 0).concat();
         assert!(!sentences.contains(char::is_control), "{sentences}");
     }
 });
