@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 
-//! Making room in a long log. The first and the last messages stay, and the faults between them
+//! Shortening a long log. The first and the last messages stay, and the faults between them
 //! stay as counts.
 
 use crate::model::kernel::{settle, Event};
 use crate::model::Observation;
 use std::collections::hash_map::{Entry, HashMap};
 
-/// Leaves about `room` of a drive's messages. No fault goes uncounted.
-pub fn fold(observations: &mut Vec<Observation>, room: usize) {
-    if observations.len() <= room {
+/// Leaves about `most` of a drive's messages. No fault goes uncounted.
+pub fn fold(observations: &mut Vec<Observation>, most: usize) {
+    if observations.len() <= most {
         return;
     }
     let weight = |seen: &Observation| (seen.message().and_then(|it| it.weight), seen.count);
@@ -21,13 +21,13 @@ pub fn fold(observations: &mut Vec<Observation>, room: usize) {
         }
     }
 
-    let end = room / 4;
+    let end = most / 4;
     let last = observations.split_off(observations.len() - end);
     let mut middle = observations.split_off(end);
     // The verdict counts resets and corrected errors by the day, so the spans start shorter.
     for seconds in [1 << 10, 1 << 13, 1 << 16, 1 << 20, i64::MAX] {
         middle = count(middle, seconds);
-        if middle.len() <= room / 2 {
+        if middle.len() <= most / 2 {
             break;
         }
     }

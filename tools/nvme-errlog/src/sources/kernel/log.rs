@@ -57,7 +57,7 @@ struct Past {
 struct Hosts {
     hosts: Vec<Host>,
     past: Vec<Past>,
-    /// How many messages have come since room was last made.
+    /// How many messages have come since they were last folded.
     added: usize,
     /// A port in trouble that may or may not be above one of the drives.
     stranger: Option<Address>,
@@ -290,9 +290,9 @@ impl Hosts {
             .flat_map(|host| &mut host.machine.current);
         let accounts = current.chain(self.past.iter_mut().map(|past| &mut past.account));
         let accounts = Vec::from_iter(accounts.map(|account| &mut account.observations));
-        let room = (MOST_MESSAGES / accounts.len().max(1)).clamp(8, MOST_MESSAGES / 8);
+        let most = (MOST_MESSAGES / accounts.len().max(1)).clamp(8, MOST_MESSAGES / 8);
         for observations in accounts {
-            fold(observations, room);
+            fold(observations, most);
         }
     }
 }
