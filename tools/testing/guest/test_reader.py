@@ -87,7 +87,7 @@ def test_a_terminal_gets_colour() -> None:
             subprocess.run(["nvme-errlog", "show", ctrl.name], stdout=terminal, check=True,
                            env={**os.environ, "TERM": "xterm", "NO_COLOR": no_color})
             text = b""
-            while b"drive fault" not in text:
+            while b"Verdict" not in text:
                 text += screen.read(4096)
         equal(b"\x1b[1;31m" in text, coloured, f"colour in {text!r}")
 
