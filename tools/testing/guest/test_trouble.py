@@ -109,8 +109,8 @@ def test_a_bad_block_counts_once_and_a_process_cannot_add_one(case: Case) -> Non
     shown = [it for it in objects("show", "--failures", ctrl.name) if it.get("source") == "kernel"]
     # The module's line with the serial may come before these two, or after them.
     shown = [it for it in shown if it["event"] != "identity"]
-    equal([(it["event"], it["cmd_nsid"], it["cmd_slba"]) for it in shown],
-          [("command_failed", 1, 1000), ("block_error", 1, 1000)])
+    equal([(it["event"], it.get("cmd_nsid"), it.get("cmd_slba")) for it in shown],
+          [("command_failed", 1, 1000), ("block_error", 1, 1000)], f"the blocks of {shown}")
 
 
 @with_and_without_module
