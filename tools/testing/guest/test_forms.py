@@ -17,9 +17,9 @@ from harness.tracing import SYSTEM
 ONES = 2**64 - 1
 
 
-def decode(text: str) -> list[dict[str, Any]]:
-    done = subprocess.run(["nvme-errlog", "decode", "--json", "-"], input=text, text=True,
-                          capture_output=True, timeout=PATIENCE)
+def decode(text: str, *options: str) -> list[dict[str, Any]]:
+    done = subprocess.run(["nvme-errlog", "decode", "--json", *options, "-"], input=text,
+                          text=True, capture_output=True, timeout=PATIENCE)
     equal((done.returncode, done.stderr), (0, ""), f"decoding\n{text}\n")
     return [json.loads(line) for line in done.stdout.splitlines()]
 
@@ -82,7 +82,11 @@ def test_the_kernel_log_and_the_tracers_give_the_lines_of_the_files() -> None:
     files = decode(run("cat", ctrl.error_log, f"{ctrl.error_log}_failures"))
     equal([line["class"] for line in files], ["media", "media", "device"])
     shown = run("nvme-errlog", "show", "--json", "--failures", ctrl.name)
-    equal(sorted(decode(shown), key=str), sorted(map(json.loads, shown.splitlines()), key=str))
+    objects = [json.loads(line) for line in shown.splitlines()]
+    equal(sorted(decode(shown), key=str),
+          sorted((it for it in objects if it.get("source") != "kernel"), key=str))
+    equal([it["message"] for it in decode(shown, "--failures") if "message" in it],
+          [it["message"] for it in objects if "message" in it], "the kernel's messages")
 
     texts = {"ftrace": read("/sys/kernel/tracing/trace"),
              "perf": run("perf", "script", "-i", f"{folder}/perf.data")}
@@ -92,6 +96,7 @@ def test_the_kernel_log_and_the_tracers_give_the_lines_of_the_files() -> None:
     expected = [{"device": ctrl.name, **line} for line in without(files, "time")]
     for name, text in texts.items():
         equal(sorted(decode(text), key=str), sorted(expected, key=str), f"{name}:\n{text}\n")
-    # The kernel log has the event in a line of its own, and no failure that has an entry.
-    equal(decode(run("dmesg", "--color=always")), [expected[0], *without(
-        expected[2:], "failure_count")], "the kernel log")
+    # The kernel log names the drive, and has the event in a line of its own.
+    named = [{**line, "serial": drive.serial, "model": "fake-drive"} for line in expected]
+    equal(decode(run("dmesg", "--color=always")),
+          [*named[:2], *without(named[2:], "failure_count")], "the kernel log")
