@@ -27,10 +27,11 @@ def set_io_timeout(ctrl: Controller, seconds: int) -> None:
     override(path, 1000 * seconds)
 
 
-def hold_a_read(drive: FakeDrive, ctrl: Controller, slba: int) -> Background[bytes]:
+def hold_a_read(drive: FakeDrive, ctrl: Controller, slba: int) -> Background[int]:
+    """It has an hour of its own, since Linux 6.12 cannot change io_timeout while a read waits."""
     held = drive.stat("held")
     drive.command("fault io:2 hold times=1")
-    reading = Background(partial(ctrl.read, slba, 8))
+    reading = Background(partial(ctrl.io, read_blocks(slba, 8)._replace(timeout_ms=3_600_000)))
     drive.wait(held=held + 1)
     return reading
 
@@ -39,13 +40,13 @@ def test_over_tcp_only_the_read_that_timed_out_is_a_line() -> None:
     module.load()
     drive, ctrl = watched_drive()
     trace, log = Trace(), KernelLog()
-    set_io_timeout(ctrl, 3600)
-    bystander = hold_a_read(drive, ctrl, 16)
     set_io_timeout(ctrl, 2)
+    bystander = hold_a_read(drive, ctrl, 16)
     drive.command("fault io:2 silent times=1")
-    # The kernel reconnects, and sends both again.
+    # The kernel cancels both, reconnects, and sends its own again.
     ctrl.read(4096, 32)
-    bystander.result()
+    with fails_with(errno.EINTR):
+        bystander.result()
     (line,) = ctrl.wait_failures(1)
     line.expect(timed_out=1, class_="path", command="read", cmd_slba=4096, cmd_blocks=32)
     ctrl.expect(timeout_count=1, failed_path_count=1, reset_count=1)

@@ -139,6 +139,10 @@ fn pairs<'a>(at: &mut Cursor<'a>) -> (Pairs<'a>, Option<&'a str>) {
             number = get(&pairs, "ctrl_id");
             pairs.clear();
         }
+        // That field follows `text`, which has the key only if it is set.
+        if number.is_some() && at.eat("timed_out=0") {
+            break;
+        }
         // trace-cmd pads some numbers, as in `cmd_opcode= 2`.
         if get(&pairs, "ctrl_id").is_some() && at.peek().parse::<i64>().is_ok() {
             at.word();
