@@ -271,3 +271,13 @@ fn an_entry_that_was_read_long_before_a_failure_is_another_fault() {
         assert_eq!(verdicts(text)[0]["findings"][0]["count"], count, "{second}");
     }
 }
+
+#[test]
+fn the_fields_after_the_text_of_a_raw_trace_are_no_part_of_it() {
+    for (line, key) in [(OLD, "backlog"), (FAILURE, "timed_out")] {
+        for (text, value) in [(line.to_owned(), 0), (format!("{line} {key}=1"), 1)] {
+            let raw = format!("event: ctrl_id=1 comm= text={text} {key}={value}\n");
+            assert_eq!(entries(raw), entries(format!("nvme1: {text}\n")));
+        }
+    }
+}

@@ -139,8 +139,8 @@ fn pairs<'a>(at: &mut Cursor<'a>) -> (Pairs<'a>, Option<&'a str>) {
             number = get(&pairs, "ctrl_id");
             pairs.clear();
         }
-        // That field follows `text`, which has the key only if it is set.
-        if number.is_some() && at.eat("timed_out=0") {
+        // These fields follow `text`, which has their keys only if they are set.
+        if number.is_some() && (at.eat("timed_out=0") || at.eat("backlog=0")) {
             break;
         }
         // trace-cmd pads some numbers, as in `cmd_opcode= 2`.
