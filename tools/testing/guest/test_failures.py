@@ -255,6 +255,29 @@ def test_a_whole_queue_of_first_failures_is_kept() -> None:
           list(range(1000, 1032)), "the blocks on record")
 
 
+def test_a_fetch_leaves_the_senders_of_commands_under_way() -> None:
+    # These reads take nearly all the notes that the first I/O queue shares with the admin queue.
+    reads = [read_blocks(block) for block in range(1000, 1500)]
+    module.ensure()
+    drive = FakeDrive("set record=0", f"bad 1000 blocks={len(reads)}")
+    ctrl = drive.connect(nr_io_queues=2, queue_size=512, keep_alive_tmo=0)
+    ctrl.wait_attached()
+    fd, trace = open_fd(ctrl.char_device()), Trace()
+
+    def send(ring: uring.Ring, first: int) -> None:
+        os.sched_setaffinity(0, {0})
+        ring.submit(fd, uring.IO, reads[first:first + 25])
+
+    drive.command("fault io:2 hold")
+    senders = [Background(partial(send, uring.Ring(), first)) for first in range(0, len(reads), 25)]
+    drive.wait(held=len(reads))
+    ctrl.refresh()
+    drive.command("release")
+    for sender in senders:
+        sender.result()
+    equal({event.number("pid") for event in trace.wait("failure", ctrl, len(reads))}, {os.getpid()})
+
+
 def test_the_counters_are_exact_in_a_storm() -> None:
     module.ensure()
     drive = FakeDrive("set record=0", f"fault io:{REJECTED.opcode} fail status=0x4281")
