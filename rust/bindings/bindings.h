@@ -18,6 +18,7 @@
 /* Macros that bindgen cannot evaluate. */
 enum {
 	NEL_REQ_OP_MASK = (__force u32)REQ_OP_MASK,
+	NEL_REQ_BACKGROUND = (__force u32)REQ_BACKGROUND,
 	NEL_BLK_MQ_REQ_NOWAIT = (__force u32)BLK_MQ_REQ_NOWAIT,
 	NEL_RQF_TIMED_OUT = (__force u32)RQF_TIMED_OUT,
 	NEL_HZ = HZ,

@@ -3,6 +3,7 @@
 //! The three commands that the module sends, and the restraint with which it sends them.
 
 use super::controller::Controller;
+use super::notes::NO_SENDER;
 use super::request::{self, Page, Request, Tag};
 use crate::errlog::schedule::{FetchError, Unanswered};
 use crate::errlog::spec::entry::{Entry, MAX_SLOTS, SIZE};
@@ -189,7 +190,8 @@ impl Queue {
             return Err(FetchError::OneTag);
         }
         let queue = self.raw.as_ptr();
-        let (operation, flags) = (bindings::REQ_OP_DRV_IN, bindings::NEL_BLK_MQ_REQ_NOWAIT);
+        let operation = bindings::REQ_OP_DRV_IN | NO_SENDER;
+        let flags = bindings::NEL_BLK_MQ_REQ_NOWAIT;
         // SAFETY: By the invariant, the queue is valid. If it is dying, this fails.
         let request = unsafe { bindings::blk_mq_alloc_request(queue, operation, flags) };
         if let errno @ -4095..=-1 = request as isize {

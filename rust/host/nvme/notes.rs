@@ -22,6 +22,11 @@ const TAGS: usize = 512;
 /// No process id is longer.
 const PID_BITS: u32 = 22;
 
+/// The flag of the module's own requests, which get no note. A fetch follows a failure, and its
+/// note could replace that of a command which is about to fail too. The flag has no effect on a
+/// passthrough request, and one test covers it and the operation.
+pub(super) const NO_SENDER: u32 = bindings::NEL_REQ_BACKGROUND;
+
 /// The most jiffies that a driver's timeout handler takes, with a slow console.
 const HANDLER_TIME: u32 = 2 * bindings::NEL_HZ;
 
@@ -77,7 +82,7 @@ impl Words {
 
 /// The notes on all requests.
 pub(super) struct Notes {
-    /// A process id, mixed with the request's address. Each passthrough request writes its word, so
+    /// A process id, mixed with the request's address. Each user's request writes its word, so
     /// a note is never of an earlier use of the request.
     senders: Words,
     /// The low bits of `jiffies` when the timer expired, below the [`attempt`] that it was.
@@ -96,12 +101,19 @@ impl Notes {
         })
     }
 
-    /// Every passthrough command pays for this, so it ends in a call and needs no stack.
+    /// Notes who sends `request`, if it is a passthrough one. Every request pays for this, so it
+    /// ends in a call and needs no stack.
     ///
     /// # Safety
     ///
     /// `request` must be valid, and the current thread must be about to send it.
+    #[inline(always)]
     pub(super) unsafe fn note_sender(&self, request: *mut bindings::request) {
+        // SAFETY: The caller promises it.
+        let operation = unsafe { (*request).cmd_flags } & (bindings::NEL_REQ_OP_MASK | NO_SENDER);
+        if operation != bindings::REQ_OP_DRV_IN && operation != bindings::REQ_OP_DRV_OUT {
+            return;
+        }
         // SAFETY: The caller promises it. One of the two tags is still -1, which is all ones. The
         // index is within the table, whose words may be written through a shared reference.
         unsafe {
@@ -119,7 +131,10 @@ impl Notes {
     pub(super) unsafe fn sender(&self, request: *mut bindings::request) -> Option<Sender> {
         // SAFETY: The caller promises it.
         let pid = unsafe { self.senders.of(request) }?.load(Relaxed) ^ key(request);
-        let pid = NonZeroU32::new(pid as u32).filter(|_| pid >> PID_BITS == 0)?;
+        if pid >> PID_BITS != 0 {
+            return None;
+        }
+        let pid = NonZeroU32::new(pid as u32)?;
         let mut comm = Comm([0; 16]);
         // SAFETY: The name holds `TASK_COMM_LEN` bytes. It can be called in any context.
         let is_known = unsafe { bindings::nel_comm_of(pid.get() as i32, comm.0.as_mut_ptr()) };
@@ -131,7 +146,7 @@ impl Notes {
     ///
     /// # Safety
     ///
-    /// `request` must be valid. It can be any driver's.
+    /// The caller must hold a reference to `request`, which can be any driver's.
     pub(super) unsafe fn note_timeout(&self, request: *mut bindings::request) {
         // SAFETY: The caller promises it. The block layer may be writing the two scalars.
         let (state, deadline) = unsafe {
@@ -144,7 +159,8 @@ impl Notes {
         }
         let offset = offset_of!(bindings::nvme_request, genctr);
         let generation = peek(private(request) as usize, offset).unwrap_or(0);
-        // SAFETY: It is valid, and has had its hardware context since before it was started.
+        // SAFETY: It has been started, and so has its hardware context. It may be completing now,
+        // but loses that context only when it is freed, which the caller's reference puts off.
         let (word, attempt) = unsafe { (self.timeouts.of(request), attempt(request, generation)) };
         if let Some(word) = word {
             word.store((u64::from(attempt) << 32) | u64::from(now as u32), Relaxed);
@@ -203,10 +219,5 @@ unsafe fn attempt(request: *mut bindings::request, generation: u8) -> u32 {
 /// `notes` must be valid [`Notes`], and `request` the tracepoint's argument.
 pub(super) unsafe extern "C" fn on_io_start(notes: *mut c_void, request: *mut bindings::request) {
     // SAFETY: The caller promises both, and the tracepoint fires on the sending thread.
-    unsafe {
-        let operation = (*request).cmd_flags & bindings::NEL_REQ_OP_MASK;
-        if let bindings::REQ_OP_DRV_IN | bindings::REQ_OP_DRV_OUT = operation {
-            (*notes.cast::<Notes>()).note_sender(request);
-        }
-    }
+    unsafe { (*notes.cast::<Notes>()).note_sender(request) };
 }

@@ -189,7 +189,8 @@ unsafe extern "C" fn on_expired<W: Watcher>(
     _probe: *mut bindings::kprobe,
     registers: *mut bindings::pt_regs,
 ) -> c_int {
-    // SAFETY: The caller promises both. The first argument is a request, with a reference held.
+    // SAFETY: The caller promises both. The first argument is a request, to which the block layer's
+    // iterator holds a reference during the call.
     unsafe {
         (Watches::<W>::get().notes).note_timeout(bindings::nel_argument(registers, 0) as *mut _)
     };
