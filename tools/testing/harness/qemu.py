@@ -113,6 +113,16 @@ def _ask(command: str, **arguments: object) -> Any:
         return Monitor().execute(command, **arguments)
 
 
+def wait_dropped(disk: str) -> None:
+    """Waits until QEMU has freed the device that had this block node.
+
+    That comes an RCU grace period after it has left `qom-list`. Until then neither the node nor, in
+    older versions, the device's id can be used again.
+    """
+    wait_for(lambda: all(backend.get("inserted", {}).get("node-name") != disk
+                         for backend in _ask("query-block")), f"QEMU to let go of {disk}")
+
+
 @contextmanager
 def throttled(ctrl: Controller, seconds: int) -> Iterator[None]:
     """Keeps QEMU's controller from answering the next read for so long, at most."""
@@ -142,8 +152,7 @@ def pulled_out(ctrl: Controller) -> Iterator[None]:
     # power indicator go off.
     run("setpci", "-s", port, "CAP_EXP+0x18.w=0x0700:0x0700")
     try:
-        wait_for(lambda: {"name": "nvme0", "type": "child<nvme>"} not in _ask(
-            "qom-list", path="/machine/peripheral"), "QEMU to drop the controller")
+        wait_dropped("disk0")
         equal(read_bytes(f"{device}/config", 256)[:2], b"\xff\xff", "the vendor of no device")
         write(f"{device}/remove", 1)
         yield

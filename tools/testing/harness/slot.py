@@ -10,7 +10,7 @@ from typing import Any
 from .check import wait_for
 from .cleanup import defer, scope
 from .controller import Controller, controllers
-from .qemu import Monitor
+from .qemu import Monitor, wait_dropped
 from .system import read, run, write
 
 # Bits of AER's status registers: a corrected error, a non-fatal one and a fatal one.
@@ -67,7 +67,7 @@ class SlotDrive:
     def _take_out(self) -> None:
         if _is_plugged():
             write(f"/sys/bus/pci/slots/{SLOT}/power", 0)
-            wait_for(lambda: not _is_plugged(), "QEMU to drop the drive")
+        wait_dropped(self.serial)
 
     def _throttle(self, bytes_a_second: int) -> None:
         _ask("qom-set", path=self.serial, property="limits", value={"bps-read": bytes_a_second})
@@ -108,7 +108,7 @@ class SlotDrive:
         """QEMU drops a device at once when its slot's power and power indicator go off."""
         # The hot-plug driver is interrupted only once they are on again.
         run("setpci", "-s", _PORT, "CAP_EXP+0x18.w=0x0700:0x0720", "CAP_EXP+0x18.w=0x0120:0x0720")
-        wait_for(lambda: not _is_plugged(), "QEMU to drop the drive")
+        wait_dropped(self.serial)
         wait_for(lambda: not _functions(), "the kernel to notice")
         # QEMU would drop the next drive too, when the kernel turns the indicator off.
         wait_for(lambda: int(run("setpci", "-s", _PORT, "CAP_EXP+0x18.w"), 16) & 0x700 == 0x700,
@@ -117,4 +117,4 @@ class SlotDrive:
     def unplug(self) -> None:
         """Presses the slot's attention button, and waits until the kernel has let the drive go."""
         _ask("device_del", id="spare")
-        wait_for(lambda: not _is_plugged(), "the orderly removal")
+        wait_dropped(self.serial)
