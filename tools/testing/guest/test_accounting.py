@@ -99,6 +99,8 @@ def test_nvmet_counts_from_1_after_a_reset() -> None:
     ctrl = watched_target()
     for _ in range(3):
         for _ in range(3):
+            # An entry that a running fetch finds before its command has ended may get no name.
+            ctrl.refresh()
             ctrl.admin(BAD_IDENTIFY)
         ctrl.refresh()
         ctrl.reset()

@@ -154,14 +154,17 @@ def test_the_first_page_is_backlog_whatever_fetched_it() -> None:
         drive.add(status_field=MEDIA)
         equal([line.get("backlog") for line in ctrl.refreshed()], [None, "1", "1"])
 
-    # An event comes before any fetch has succeeded.
-    drive, ctrl = unwatched_drive(old, "set record=0", f"fault log fail status={INTERNAL_ERROR}")
+    # An event comes during the attach's fetch, which fails. The event gets the credit for the next.
+    drive, ctrl = unwatched_drive(old, "set record=0",
+                                  f"fault log fail status={INTERNAL_ERROR} times=1")
+    drive.command("fault identify hold times=1")
     module.load()
+    drive.wait(held=1)
     drive.command(f"aen {TRANSIENT_ERROR}")
     ctrl.wait(aen_count=1)
     with scope():
         trace = Trace()
-        drive.command("fault off")
+        drive.command("release")
         for line, event in zip(ctrl.wait_entries(2), trace.wait("entry", ctrl, 2)):
             line.expect(trigger="aen", backlog=1)
             event.expect(backlog=1)

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The command and the process behind an entry."""
+"""The command and the process behind an entry.
+
+A fetch can find an entry before its command has completed, and then waits only briefly for that.
+So where each of several commands must be named, the fetch is held until all have failed.
+"""
 
 import contextlib
 import errno
@@ -12,7 +16,7 @@ import signal
 from collections.abc import Callable
 
 from harness import module, uring
-from harness.check import equal, fails_with, stays, wait_for
+from harness.check import equal, fails_with, wait_for
 from harness.cleanup import scope
 from harness.fake_drive import watched_drive
 from harness.kernel_log import KernelLog
@@ -20,7 +24,7 @@ from harness.lines import Fields
 from harness.nvmet import BLOCK_SIZE, SLOTS, Target, read_past_the_end, watched_target
 from harness.passthru import (ADMIN_IOCTL, BAD_IDENTIFY, IO_IOCTL, Command, read_blocks, submit,
                               write_blocks)
-from harness.system import Background, open_fd, override, read, run
+from harness.system import SYS_IOCTL, Background, open_fd, override, read, run
 from harness.tracing import SYSTEM, Trace
 
 COMM = "/proc/self/comm"
@@ -100,18 +104,20 @@ def test_a_thread_is_named_by_its_process() -> None:
 
 
 def test_io_uring() -> None:
-    _, ctrl = watched_drive("bad 100 blocks=8")
+    drive, ctrl = watched_drive("bad 100 blocks=8")
     ring = uring.Ring()
     ring.submit(open_fd(ctrl.device), uring.ADMIN, [BAD_IDENTIFY])
     ctrl.wait_entries(1)[0].expect(**this_process(), command="identify", parm_value=0xEE)
-    ring.submit(open_fd(ctrl.char_device()), uring.IO, [read_blocks(n) for n in range(96, 108)])
+    with drive.fetch_held(ctrl):
+        ring.submit(open_fd(ctrl.char_device()), uring.IO, [read_blocks(n) for n in range(96, 108)])
     for line in ctrl.wait_entries(9)[:8]:
         line.expect(**this_process(), command="read", cmd_slba=line.number("lba"), cmd_blocks=1)
 
 
 def test_a_worker_of_io_uring_is_not_the_sender() -> None:
-    _, ctrl = watched_drive()
-    uring.Ring().submit(open_fd(ctrl.device), uring.ADMIN, [BAD_IDENTIFY] * 4, by_worker=True)
+    drive, ctrl = watched_drive()
+    with drive.fetch_held(ctrl):
+        uring.Ring().submit(open_fd(ctrl.device), uring.ADMIN, [BAD_IDENTIFY] * 4, by_worker=True)
     for line in ctrl.wait_entries(4):
         line.expect(command="identify", **(this_process() if "pid" in line else NO_PROCESS))
 
@@ -157,7 +163,7 @@ def test_a_dispatching_worker_is_not_the_sender() -> None:
     reset = Background(ctrl.reset)
     drive.wait(held=1)
     command = Background(lambda: submit(device, IO_IOCTL, read_blocks(1 << 30))[0])
-    stays(command.running, True, "the command's being blocked", 0.1)
+    command.wait_blocked(SYS_IOCTL)
     drive.command("release")
     reset.result()
     equal(command.result(), 0x6080, "the command's status")
@@ -205,8 +211,8 @@ def test_a_process_name_forges_nothing() -> None:
 
 
 def test_each_retry_is_named() -> None:
-    _, ctrl = watched_drive("bad 2001 status=0x281")
-    with fails_with(errno.ENODATA):
+    drive, ctrl = watched_drive("bad 2001 status=0x281")
+    with drive.fetch_held(ctrl), fails_with(errno.ENODATA):
         ctrl.read(2000, 4)
     tries = 1 + int(read("/sys/module/nvme_core/parameters/max_retries"))
     for line in ctrl.wait_entries(tries):
@@ -252,9 +258,11 @@ def burst_on_nvmet(request: int, command: Callable[[int], Command], key: str) ->
     device = open_fd(ctrl.device if request == ADMIN_IOCTL else ctrl.char_device())
     for serial in range(2000):
         submit(device, request, command(serial))
-        # A guest's processor can stand still for long. That must not let the ring wrap.
+        # A guest's processor can stand still for long. That must not let the ring wrap, nor the
+        # module's inbox overflow, which has half its size until the first failure is collected.
         if serial % (SLOTS // 4) == 0:
-            wait_for(lambda: ctrl.stat("entry_count") - before >= serial - SLOTS // 2, "capture")
+            least = max(1, serial - SLOTS // 2)
+            wait_for(lambda: ctrl.stat("entry_count") - before >= least, "capture")
     ctrl.wait(entry_count=before + 2000, lost_count=0)
     found = re.findall(rf"error_count=(\d+) .* {key}=(\w+)", read(ctrl.error_log))
     equal([(count, value) for count, value in found

@@ -60,6 +60,7 @@ def cdw10(log: int, length: int, rae: int = RAE) -> int:
 def test_a_well_drive_is_ok_and_gets_no_entry_by_it() -> None:
     _, ctrl = watched_drive(r"set serial=S123 model=Some\x20Drive")
     ctrl.admin(BAD_IDENTIFY)
+    ctrl.wait_entries(1)
     ctrl.io(read_blocks(1 << 40))
     ctrl.wait_entries(2)
     link = f"{scratch_folder()}/nvme-Some_Drive_S123"
@@ -118,7 +119,7 @@ def test_resets_with_and_without_an_explanation() -> None:
     ctrl.reset()
     expect(ctrl, OK, "1 reset, with no error on record as the cause")
     drive.command(f"aen {PERSISTENT_ERROR}")
-    ctrl.wait(aen_count=1)
+    ctrl.wait(aen_count=1, failed_device_count=1)
     expect(ctrl, CRITICAL, "1 new device error (persistent_internal_error)")
 
 

@@ -63,7 +63,7 @@ def test_silence_stops_the_fetches_after_two_timeouts() -> None:
     ctrl.expect(fetch_count=3, fetch_error_count=2)
     equal((drive.stat("connects"), drive.stat("unanswered")), (1, 2), "connections and commands")
     assert_paused(drive, ctrl)
-    equal(len(log.lines(ctrl.name, "error_log_refresh")), 1, "the lines that say how to resume")
+    equal(len(log.wait(ctrl.name, "error_log_refresh")), 1, "the lines that say how to resume")
     assert_resumes(drive, ctrl)
 
 
@@ -145,7 +145,7 @@ def test_lasting_failures_stop_the_fetches() -> None:
     ctrl.wait(state="stopped")
     ctrl.expect(fetch_count=TRIES, fetch_error_count=TRIES)
     assert_paused(drive, ctrl)
-    equal(len(log.lines(ctrl.name, "error_log_refresh")), 1, "the lines that say how to resume")
+    equal(len(log.wait(ctrl.name, "error_log_refresh")), 1, "the lines that say how to resume")
     with fails_with(errno.EIO):
         ctrl.refresh()
     assert_resumes(drive, ctrl)

@@ -247,6 +247,7 @@ def test_event_is_on_record_although_the_drive_dies() -> None:
 
 def test_event_in_the_middle_of_a_reset() -> None:
     drive, ctrl = watched_drive()
+    drive.wait(armed=1)
     drive.command("fault admin:0x7f hold times=1")  # The write that shuts the controller down.
     reset = Background(ctrl.reset)
     drive.wait(held=1)

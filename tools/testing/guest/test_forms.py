@@ -76,7 +76,8 @@ def test_the_kernel_log_and_the_tracers_give_the_lines_of_the_files() -> None:
     with fails_with(errno.ENODATA):
         ctrl.read(4096)
     ctrl.wait_entries(1)
-    wait_for(lambda: "error_count=" in run("dmesg"), "the entry in the kernel log")
+    for key in "error_count=", "failure_count=":
+        wait_for(lambda: key in run("dmesg"), f"{key} in the kernel log")
     perf.finish()
 
     files = decode(run("cat", ctrl.error_log, f"{ctrl.error_log}_failures"))

@@ -1,17 +1,32 @@
 # SPDX-License-Identifier: GPL-2.0
 """When fetches go out. Only upper bounds on rates are checked, which a slow machine keeps too."""
 
+from collections.abc import Callable
+
 from harness.check import equal, wait_for
 from harness.fake_drive import MEDIA, TRANSIENT_ERROR, FakeDrive, watched_drive
 from harness.passthru import BAD_IDENTIFY
 
 # Fetches that may go out at full speed before the slowing down has to show.
 FREE_FETCHES = 12
+# After so many seconds without a fetch they may again, and a machine that stalls brings that about.
+QUIET = 1
 
 
-def assert_slowed_down(drive: FakeDrive) -> None:
-    times = [read.number("time") / 1e9 for read in drive.log_reads()][FREE_FETCHES:]
-    assert len(times) >= 6, f"only {len(times)} fetches to judge by"
+def assert_slows_down(drive: FakeDrive, provoke: Callable[[], None] = lambda: None) -> None:
+    times: list[float] = []
+
+    def has_enough() -> bool:
+        provoke()
+        for read in drive.log_reads():
+            time = read.number("time") / 1e9
+            if 0 < len(times) <= FREE_FETCHES and time - times[-1] >= QUIET:
+                times.clear()
+            times.append(time)
+        return len(times) > FREE_FETCHES + 10
+
+    wait_for(has_enough, "enough fetches")
+    del times[:FREE_FETCHES]
     assert len(times) <= 10 * (times[-1] - times[0]) + 2, f"over 10 fetches a second: {times}"
 
 
@@ -56,13 +71,11 @@ def test_a_slow_controller_delays_no_other() -> None:
 def test_fetches_that_bring_nothing_slow_down() -> None:
     drive, ctrl = watched_drive("set record=0")
 
-    def fail_some() -> bool:
+    def fail_some() -> None:
         for _ in range(10):
             ctrl.admin(BAD_IDENTIFY)
-        return ctrl.stat("fetch_count") > FREE_FETCHES + 10
 
-    wait_for(fail_some, "enough fetches")
-    assert_slowed_down(drive)
+    assert_slows_down(drive, fail_some)
     drive.command("set record=1")
     ctrl.admin(BAD_IDENTIFY)
     ctrl.wait_entries(1)
@@ -72,8 +85,7 @@ def test_an_event_that_fires_after_every_read_slows_down() -> None:
     drive, ctrl = watched_drive()
     drive.command(f"set refire={TRANSIENT_ERROR}")
     drive.command(f"aen {TRANSIENT_ERROR}")
-    wait_for(lambda: ctrl.stat("fetch_count") > FREE_FETCHES + 10, "enough fetches")
-    assert_slowed_down(drive)
+    assert_slows_down(drive)
     drive.add(status_field=MEDIA)
     ctrl.wait_entries(1)[0].expect(trigger="aen")
     drive.command("set refire=0")

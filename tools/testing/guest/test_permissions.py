@@ -11,6 +11,7 @@ from harness.system import NOBODY, open_fd, read_bytes, unprivileged, write
 
 def test_a_user_reads_the_counters_and_nothing_else() -> None:
     drive, ctrl = watched_drive("entry status_field=0x281")
+    drive.wait(armed=1)
     drive.journal()
     stats = ctrl.stats()
     with unprivileged():

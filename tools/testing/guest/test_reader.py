@@ -16,6 +16,7 @@ from harness.nvmet import Target
 from harness.passthru import BAD_IDENTIFY, read_blocks
 from harness.programs import Program, scratch_folder, start_udevd
 from harness.system import NOBODY, read, run
+from harness.uevents import Uevents
 
 LABEL = ("device", "serial", "model")
 
@@ -35,10 +36,6 @@ class Follower(Program):
     def __init__(self, *arguments: str) -> None:
         super().__init__("nvme-errlog", "follow", "--json", *arguments)
         self.wait_asleep()
-
-    def wait_asleep(self) -> None:
-        # Rust's start-up calls poll(2) too, but never blocks in it.
-        wait_for(lambda: "poll" in read(f"/proc/{self.process.pid}/wchan"), "follow to sleep")
 
     def counts(self, ctrl: Controller) -> list[int]:
         return [entry["error_count"] for entry in objects(self.output())
@@ -99,6 +96,7 @@ def test_a_multipath_namespace_stands_for_its_controllers() -> None:
     disk = first.block_device()
     for path in paths:
         path.wait_attached()
+        path.char_device()
         path.admin(BAD_IDENTIFY)
     # The namespace keeps the first controller's number, which then names no controller.
     first.delete()
@@ -232,8 +230,13 @@ def test_follow_prints_or_counts_every_entry_of_a_storm() -> None:
 
 def test_follow_sleeps_when_idle_and_ends_with_its_pipe() -> None:
     drive, ctrl = watched_drive()
+    uevents = Uevents()
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
     ctrl.wait_entries(1)
+    # Each of these would wake a follower.
+    uevents.wait(ctrl, NVME_AEN=f"{TRANSIENT_ERROR:#08x}")
+    for kind in "entries", "failures":
+        uevents.wait(ctrl, NVME_ERROR_LOG=kind)
     table = run("bash", "-o", "pipefail", "-c", f"nvme-errlog follow --all {ctrl} | head -n 2")
     assert f" {ctrl} " in table and "unrecovered_read_error" in table, table
 

@@ -50,6 +50,7 @@ def event_during_long_commands(drives: Drives) -> None:
     commands = []
     for (drive, ctrl), opcode in zip(drives, LONG_OPCODES, strict=True):
         ctrl.set_admin_timeout(TIMEOUT)
+        drive.wait(armed=1)
         commands.append(start_long_command(drive, ctrl, opcode))
         equal(drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)["aen"], "sent")
     outlast_the_timeout(drives, commands)
@@ -199,7 +200,7 @@ def test_a_late_answer_leads_to_a_new_fetch() -> None:
     with fails_with(errno.ETIMEDOUT):
         ctrl.refresh()
     ctrl.expect(fetch_count=2, fetch_error_count=1)
-    equal(drive.stat("held"), 1, "the commands outstanding")
+    drive.wait(held=1)
     drive.add(status_field=MEDIA)
     drive.command("release")
     ctrl.wait_entries(1)
@@ -420,14 +421,13 @@ def test_no_admin_tag_is_waited_for() -> None:
 
 def test_resets_that_a_user_asks_for_stop_nothing() -> None:
     drive, ctrl = watched_drive()
-    for _ in range(3):
+    for count in 1, 2, 3:
         drive.command("fault log hold times=1")
         drive.command(f"aen {TRANSIENT_ERROR}")
         drive.wait(held=1)
         ctrl.reset()
         drive.wait(held=0, armed=1)
-        fetches = ctrl.stat("fetch_count")
         ctrl.admin(BAD_IDENTIFY)
-        wait_for(lambda: ctrl.stat("fetch_count") > fetches, "a fetch after the reset")
+        ctrl.wait_entries(count)
         drive.command("clear")
     ctrl.expect(state="active", reset_count=3)

@@ -106,6 +106,8 @@ def test_udev_rules() -> None:
     run("udevadm", "trigger", "--subsystem-match=nvme", "--action=add", "--settle")
     equal(os.stat(early.error_log).st_gid, adm, f"the group after {udevd.errors()!r}")
     member = Program("nvme-errlog", "follow", user=NOBODY, group=NOBODY, extra_groups=[adm])
+    # It passes over the entries of a controller that is there when it starts.
+    member.wait_asleep()
     drive, ctrl = watched_drive(f"entry status_field={STATUS_OF['device']}")
     member.wait_text("internal_error")
     wait_equal(lambda: os.stat(f"{ctrl.error_log}_raw").st_gid, adm, "the raw log's group")

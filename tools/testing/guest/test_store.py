@@ -43,6 +43,7 @@ def test_it_prints_what_follow_does_and_a_restart_repeats_nothing() -> None:
     first = Recorder(store, *NEVER)
     ctrl.io(read_blocks(77))
     wait_equal(lambda: first.counts(serial), [1], "the entries printed")
+    first.wait_text('"failure_count":1')
     first.stop()
     equal([store.count(serial, source, "media%") for source in ("drive", "host")], [1, 1])
     shown = run("nvme-errlog", "show", "--json", "--failures", ctrl.name)
@@ -58,6 +59,8 @@ def test_it_prints_what_follow_does_and_a_restart_repeats_nothing() -> None:
     ctrl.wait_attached()
     ctrl.admin(BAD_IDENTIFY)
     wait_equal(lambda: second.counts(serial), [2, 1, 2, 3], "the entries printed")
+    # Another thread reads the files for the store, and they go with the controller.
+    store.wait(serial, "drive", "%", 3)
     ctrl.delete()
     store.wait(serial, "host", "departure", 1)
     equal(store.count(serial, "drive"), 3, "the entries stored")
@@ -130,6 +133,7 @@ def test_smart_reads_spare_a_suspended_drive_and_one_that_they_crash() -> None:
         return len(crashes) >= 2
 
     wait_for(crashed_twice, "the second crash")
+    frail.wait(connects=3)
     ctrl.wait_live()
     store.wait_more(serial, "smart", 3)
     recorder.stop()
@@ -172,8 +176,7 @@ def test_a_dead_controller_can_be_acknowledged() -> None:
     with fails_with(errno.EIO):
         drive.ctrl.read(8)
     wait_for(lambda: store.count(drive.serial, "kernel", "given_up%"), "the kernel to give up")
-    wait_for(lambda: not os.path.exists(f"{drive.ctrl.path}/device/driver")
-             or drive.ctrl.core_state() == "dead", "the controller to be dead")
+    drive.ctrl.wait_given_up()
     equal(store.expect(drive.serial, "critical", "lost")["findings"][0]["count"], 1)
     assert "no longer listed" in store.run("ack", drive.serial)
     equal([it for it in store.check() if it.get("serial") == drive.serial], [])

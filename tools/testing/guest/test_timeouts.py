@@ -57,6 +57,8 @@ def test_over_tcp_only_the_read_that_timed_out_is_a_line() -> None:
                                    for text in (named, lines.untimed(line))])
 
     # The tag's later failures have not timed out.
+    ctrl.wait_live()
+    set_io_timeout(ctrl, 60)
     drive.command(f"bad 4096 status={MEDIA | DO_NOT_RETRY}")
     for _ in range(17):
         with fails_with(errno.ENODATA):
@@ -78,8 +80,8 @@ def test_a_passthrough_command_that_times_out_has_its_sender() -> None:
 def test_a_read_that_pcie_ignores() -> None:
     ctrl = watched_pcie()
     log = KernelLog()
-    set_io_timeout(ctrl, 1)
     with throttled(ctrl, 8):
+        set_io_timeout(ctrl, 1)
         reading = Background(partial(ctrl.read, 4096, 32))
         log.wait("timeout, reset controller")
     reading.result()

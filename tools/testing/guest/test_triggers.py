@@ -11,7 +11,7 @@ from harness.fake_drive import MEDIA, TRANSIENT_ERROR, watched_drive
 from harness.nvmet import BLOCKS, read_past_the_end, watched_target
 from harness.passthru import BAD_IDENTIFY, Command, identify, read_blocks
 from harness.qemu import watched_pcie
-from harness.system import Background, override, write
+from harness.system import SYS_WRITE, Background, override, write
 from harness.tracing import Trace
 
 
@@ -118,6 +118,7 @@ def test_refresh_does_not_settle_for_an_older_fetch() -> None:
     drive.wait(held=1)
     drive.add(status_field=MEDIA)
     refresh = Background(lambda: len(ctrl.refreshed()))
+    refresh.wait_blocked(SYS_WRITE)
     stays(refresh.running, True, "the write's being blocked", 0.1)
     drive.command("release")
     equal(refresh.result(), 1, "the entries after the write")
@@ -161,6 +162,7 @@ def idle_for(seconds: float) -> None:
     ctrl.admin(BAD_IDENTIFY)
     ctrl.wait_entries(1)
     before = wait_for(runs, "the module's work to show in the trace")
+    drive.wait(armed=1)
     drive.journal()
     for _ in range(3):
         ctrl.entries(), ctrl.raw(), ctrl.stats()

@@ -74,13 +74,17 @@ def with_and_without_module(test: Callable[[Case], None]) -> Callable[[], None]:
     return both
 
 
+def set_io_timeout(ctrl: Controller, milliseconds: int) -> None:
+    """With a short one, a machine that stalls adds a hang to the verdict."""
+    (path,) = glob.glob(f"{ctrl.path}/nvme*n1/queue/io_timeout")
+    write(path, milliseconds)
+
+
 def ready(ctrl: Controller) -> Controller:
-    """Its reads time out after half a second."""
     ctrl.char_device()
     if module.loaded():
         ctrl.wait_attached()
-    for queue in glob.glob(f"{ctrl.path}/nvme*n1/queue/io_timeout"):
-        write(queue, 500)
+    set_io_timeout(ctrl, 60_000)
     return ctrl
 
 
@@ -105,6 +109,7 @@ def test_a_bad_block_counts_once_and_a_process_cannot_add_one(case: Case) -> Non
         ctrl.read(1000)
     if module.loaded():
         case.log.wait("error_count=1")
+        case.log.wait("failure_count=1")
     assert "at LBA 1000" in case.expect(ctrl, "critical: media 1")["reason"]
     shown = [it for it in objects("show", "--failures", ctrl.name) if it.get("source") == "kernel"]
     # The module's line with the serial may come before these two, or after them.
@@ -116,9 +121,10 @@ def test_a_bad_block_counts_once_and_a_process_cannot_add_one(case: Case) -> Non
 @with_and_without_module
 def test_a_read_that_is_ignored_over_tcp(case: Case) -> None:
     drive, ctrl = over_tcp()
+    set_io_timeout(ctrl, 2000)
     drive.command("fault io:2 silent times=1")
     ctrl.read(8)
-    ctrl.wait_live()
+    case.log.wait("Successfully reconnected")
     assert "network" in case.expect(ctrl, "warning: hang 1")["next_step"]
 
 
@@ -142,7 +148,6 @@ def test_a_target_that_goes_away(case: Case) -> None:
 @with_and_without_module
 def test_a_reset_under_load_and_a_disconnect_are_no_faults(case: Case) -> None:
     drive, ctrl = over_tcp()
-    write(glob.glob(f"{ctrl.path}/nvme*n1/queue/io_timeout")[0], 60_000)
     lost = [it for it in objects("check") if it["cause"] == "lost"]
     load = Repeated(lambda: ctrl.read(8))
     for _ in range(2):
@@ -160,6 +165,7 @@ def test_a_reset_under_load_and_a_disconnect_are_no_faults(case: Case) -> None:
 def test_a_read_that_is_ignored_on_pcie(case: Case) -> None:
     drive, ctrl = in_the_slot()
     with drive.ignoring_reads(5):
+        set_io_timeout(ctrl, 500)
         ctrl.read(8)
     case.log.wait("timeout, reset controller")
     ctrl.wait_live()
@@ -171,6 +177,7 @@ def test_a_read_that_is_ignored_on_pcie(case: Case) -> None:
 @with_and_without_module
 def test_a_lost_interrupt(case: Case) -> None:
     drive, ctrl = in_the_slot()
+    set_io_timeout(ctrl, 500)
     with drive.without_interrupts():
         ctrl.read(8)
     case.expect(ctrl, "warning: platform 1")
@@ -180,13 +187,12 @@ def test_a_lost_interrupt(case: Case) -> None:
 @with_and_without_module
 def test_a_drive_that_never_becomes_ready_again(case: Case) -> None:
     drive, ctrl = in_the_slot()
+    set_io_timeout(ctrl, 500)
     drive.lose_registers()
     with fails_with(errno.EIO):
         ctrl.read(8)
     case.log.wait("after", "failure", "-19")
-    # Linux 6.1 unbinds the driver, and later ones keep the controller.
-    wait_for(lambda: not os.path.exists(f"{ctrl.path}/device/driver")
-             or ctrl.core_state() == "dead", "the kernel to give up")
+    ctrl.wait_given_up()
     assert "did not become ready" in case.expect(ctrl, "critical: lost 1, hang 1")["reason"]
 
 
@@ -221,7 +227,6 @@ def test_pcie_errors(case: Case) -> None:
 @with_and_without_module
 def test_a_reset_a_suspend_and_an_orderly_unplug_are_no_faults(case: Case) -> None:
     drive, ctrl = in_the_slot()
-    write(glob.glob(f"{ctrl.path}/nvme*n1/queue/io_timeout")[0], 60_000)
     lost = [it for it in objects("check") if it["cause"] == "lost"]
     load = Repeated(lambda: ctrl.read(8))
     for interrupt in lambda: run("nvme", "reset", ctrl.device), suspend_devices:

@@ -126,6 +126,17 @@ class Controller:
     def wait_live(self) -> None:
         wait_equal(self.core_state, "live", f"{self}'s state in the core")
 
+    def wait_given_up(self) -> None:
+        """Linux 6.1 unbinds a dead PCIe controller's driver, and later ones keep the controller."""
+        def is_given_up() -> bool:
+            # The controller can go between the two looks.
+            with contextlib.suppress(OSError):
+                return (not os.path.exists(f"{self.path}/device/driver")
+                        or self.core_state() == "dead")
+            return False
+
+        wait_for(is_given_up, f"the kernel to give {self} up")
+
     def set_admin_timeout(self, seconds: int) -> None:
         """Until the scope ends. Later kernels have one for each controller as well."""
         override(ADMIN_TIMEOUT, seconds)

@@ -5,9 +5,8 @@ import ctypes
 import struct
 from typing import NamedTuple
 
-from .system import syscall
+from .system import SYS_IOCTL, syscall
 
-_IOCTL = 16
 ADMIN_IOCTL = 0xC0484E41
 IO_IOCTL = 0xC0484E43
 
@@ -56,4 +55,4 @@ def submit(fd: int, request: int, command: Command, data: bytes = b"") -> tuple[
     """Returns the status field, and the buffer as the command left it."""
     buffer = ctypes.create_string_buffer(data, command.length)
     argument = ctypes.create_string_buffer(command.pack(ctypes.addressof(buffer)))
-    return syscall(_IOCTL, fd, request, ctypes.addressof(argument)), buffer.raw
+    return syscall(SYS_IOCTL, fd, request, ctypes.addressof(argument)), buffer.raw

@@ -10,7 +10,7 @@ from typing import Any
 
 from .check import PATIENCE, wait_for
 from .cleanup import defer
-from .system import read_bytes
+from .system import read, read_bytes
 
 
 def scratch_folder() -> str:
@@ -57,6 +57,11 @@ class Program:
 
         wait_for(printed, f"{self._name} to print {text!r}", 5 * PATIENCE)
 
+    def wait_asleep(self) -> None:
+        """Waits for it to sleep in poll(2). Rust's start-up calls that too, but does not block."""
+        wait_for(lambda: "poll" in read(f"/proc/{self.process.pid}/wchan"),
+                 f"{self._name} to sleep")
+
     def finish(self) -> str:
         """Ends its input, waits for it to succeed, and returns its output."""
         assert self.process.stdin
@@ -78,5 +83,8 @@ def start_udevd(rules: dict[str, str]) -> Program:
                     f"mount --bind {folder} /usr/lib/udev/rules.d; "
                     "exec /usr/lib/systemd/systemd-udevd",
                     env={**os.environ, "SYSTEMD_LOG_TARGET": "console"})
-    wait_for(lambda: os.path.exists("/run/udev/control"), "udevd to listen")
+    wait_for(lambda: os.path.exists("/run/udev/control"), "udevd's socket")
+    # It makes that socket before it listens for uevents, and answers only afterwards.
+    ping = ("udevadm", "control", "--ping")
+    wait_for(lambda: subprocess.run(ping, capture_output=True).returncode == 0, "udevd to answer")
     return udevd

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-from .check import PATIENCE
+from .check import PATIENCE, wait_for
 from .cleanup import defer
 
 T = TypeVar("T")
 
 CHECKOUT = os.path.abspath(f"{__file__}/../../../..")
 NOBODY = 65534
+SYS_WRITE, SYS_IOCTL = 1, 16
 
 _libc = ctypes.CDLL(None, use_errno=True)
 _libc.syscall.restype = ctypes.c_long
@@ -124,6 +125,15 @@ class Background(Generic[T]):
 
     def running(self) -> bool:
         return self._thread.is_alive()
+
+    def wait_blocked(self, number: int) -> None:
+        """Waits until the thread sleeps in the system call with that number."""
+        def is_blocked() -> bool:
+            assert self.running(), f"a background call has ended with {self._error or self._value}"
+            call = read(f"/proc/self/task/{self._thread.native_id}/syscall")
+            return call.partition(" ")[0] == str(number)
+
+        wait_for(is_blocked, f"a background call to block in system call {number}")
 
     def result(self, timeout: float = PATIENCE) -> T:
         """Waits for the call to end, and returns or raises what it did."""
