@@ -66,6 +66,7 @@ def test_a_read_error_that_the_drive_does_not_log() -> None:
 def test_a_logged_failure_is_in_both_files() -> None:
     _, ctrl = watched_drive("bad 1000")
     failed_read(ctrl, 1000)
+    ctrl.wait_entries(1)
     ctrl.io(read_blocks(1000))
     for failure, entry in zip(ctrl.wait_failures(2), ctrl.wait_entries(2), strict=True):
         shared = failure.keys() - {"time", "failure_count", "passthrough"}
@@ -257,10 +258,11 @@ def test_a_whole_queue_of_first_failures_is_kept() -> None:
 
 def test_a_fetch_leaves_the_senders_of_commands_under_way() -> None:
     # These reads take nearly all the notes that the first I/O queue shares with the admin queue.
+    # A Keep Alive would overwrite one too, so none is due.
     reads = [read_blocks(block) for block in range(1000, 1500)]
     module.ensure()
     drive = FakeDrive("set record=0", f"bad 1000 blocks={len(reads)}")
-    ctrl = drive.connect(nr_io_queues=2, queue_size=512, keep_alive_tmo=0)
+    ctrl = drive.connect(nr_io_queues=2, queue_size=512, keep_alive_tmo=3600)
     ctrl.wait_attached()
     fd, trace = open_fd(ctrl.char_device()), Trace()
 
@@ -275,7 +277,8 @@ def test_a_fetch_leaves_the_senders_of_commands_under_way() -> None:
     drive.command("release")
     for sender in senders:
         sender.result()
-    equal({event.number("pid") for event in trace.wait("failure", ctrl, len(reads))}, {os.getpid()})
+    events = trace.wait("failure", ctrl, len(reads))
+    equal({event.number("pid") for event in events}, {os.getpid()}, "the senders")
 
 
 def test_the_counters_are_exact_in_a_storm() -> None:
