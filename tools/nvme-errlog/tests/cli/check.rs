@@ -205,7 +205,7 @@ fn only_a_fault_since_attach_is_critical() {
     );
     for class in ["path", "vendor"] {
         expect(
-            Tree::with(&[format!("class={class} sqid=0")]).run("check"),
+            Tree::with_recent(&[format!("class={class} sqid=0")]).run("check"),
             WARNING,
             &[class],
         );
@@ -553,7 +553,7 @@ fn a_failure_of_our_own_command_is_a_warning_that_says_whose_it_was() {
 fn a_read_that_a_reset_ended_is_harmless() {
     let ended = "class=host status=command_aborted_due_to_sq_deletion sqid=1 cmdid=0x1 \
         status_field=0x0008 cmd_opcode=0x02";
-    let tree = Tree::with(&[ended]);
+    let tree = Tree::with_recent(&[ended]);
     tree.failures("nvme0", &[ended]);
     expect(tree.run("check"), OK, &["1 rejected or aborted command"]);
     tree.failures("nvme0", &[format!("{ended} timed_out=1")]);
@@ -666,7 +666,7 @@ fn since_hides_evicted_faults_only_if_they_must_be_older() {
 #[test]
 fn a_connect_that_the_target_refuses_is_no_fault_of_the_drive() {
     let failed = "class=device status=internal_error sqid=0 cmdid=0x1 status_field=0x0006";
-    let tree = Tree::with(&[format!("{failed} trigger=reset")]);
+    let tree = Tree::with_recent(&[format!("{failed} trigger=reset")]);
     tree.failures("nvme0", &[format!("{failed} cmd_opcode=0x7f")]);
     expect(
         tree.run("check"),

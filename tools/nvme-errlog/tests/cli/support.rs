@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 
 use errlog::spec::class::Class;
+use jiff::{SignedDuration, Timestamp};
 use std::fs;
 use std::io::Write;
 use std::os::unix::fs::symlink;
@@ -59,11 +60,18 @@ pub fn fails_with(output: Output, cause: &str) {
 }
 
 /// A sysfs with the module loaded.
-pub struct Tree(TempDir);
+pub struct Tree {
+    root: TempDir,
+    /// The time of every line, less its fraction.
+    second: String,
+}
 
 impl Tree {
     pub fn new() -> Self {
-        let tree = Self(TempDir::new().unwrap());
+        let tree = Self {
+            root: TempDir::new().unwrap(),
+            second: "2026-12-21T09:56:03".into(),
+        };
         fs::create_dir_all(tree.path("module/nvme_error_log")).unwrap();
         fs::create_dir_all(tree.path("class/nvme")).unwrap();
         tree
@@ -76,8 +84,19 @@ impl Tree {
         tree
     }
 
+    /// The same with lines that are an hour old, for the faults that lapse.
+    pub fn with_recent(entries: &[impl AsRef<str>]) -> Self {
+        let time = Timestamp::now() - SignedDuration::from_hours(1);
+        let tree = Self {
+            second: time.strftime("%FT%T").to_string(),
+            ..Self::new()
+        };
+        tree.controller("nvme0", entries);
+        tree
+    }
+
     pub fn path(&self, relative: &str) -> PathBuf {
-        self.0.path().join(relative)
+        self.root.path().join(relative)
     }
 
     /// Makes the folder `devices/{place}`, and the link to it in its class.
@@ -124,8 +143,8 @@ impl Tree {
     fn lines(&self, name: &str, [file, key, prefix]: [&str; 3], lines: &[impl AsRef<str>]) {
         let mut log = String::new();
         for (line, count) in lines.iter().zip((1..=lines.len()).rev()) {
-            let line = line.as_ref();
-            log += &format!("time=2026-12-21T09:56:03.{count:06}Z {key}={count} {line}\n");
+            let (second, line) = (&self.second, line.as_ref());
+            log += &format!("time={second}.{count:06}Z {key}={count} {line}\n");
         }
         fs::write(self.path(&format!("class/nvme/{name}/{file}")), &log).unwrap();
         for class in Class::ALL.map(Class::name) {
@@ -154,7 +173,7 @@ impl Tree {
         command
             .args(words.split(' '))
             .arg("--sysfs")
-            .arg(self.0.path());
+            .arg(self.root.path());
         command
     }
 

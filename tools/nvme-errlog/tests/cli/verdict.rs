@@ -43,7 +43,7 @@ fn only_rejected_commands_clear_the_drive() {
         ("invented_later", "unknown: 1 entry that cannot be judged"),
     ] {
         let text = verdict(
-            &Tree::with(&[REJECTED, &format!("class={class} status=x")]),
+            &Tree::with_recent(&[REJECTED, &format!("class={class} status=x")]),
             "show",
         );
         assert!(
