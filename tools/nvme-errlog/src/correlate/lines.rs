@@ -8,9 +8,6 @@ use errlog::spec::class::Class;
 use errlog::spec::opcode::NO_QUEUE;
 use std::collections::HashSet;
 
-/// Command Aborted due to SQ Deletion. A reset ends commands so, and the kernel retries them.
-const QUEUE_DELETED: u16 = 0x008;
-
 /// The lines of one class and source, and how many of them lack their other half.
 #[derive(Clone, Copy, Default)]
 pub struct Count {
@@ -155,7 +152,7 @@ pub fn kind_of_line(line: &Line) -> Kind {
         // A target that refuses a Connect says nothing of the drive behind it.
         Some(Kind::Device) if line.is_fabrics_command() => Kind::Path,
         Some(kind) => kind,
-        None if line.code() == Some(QUEUE_DELETED) && !line.is_junk => Kind::Rejected,
+        None if line.is_cancelled() && !line.is_junk => Kind::Rejected,
         None if line.source == Source::Host => kind_of_failure(line),
         None => kind_of_entry(line),
     }
@@ -175,12 +172,16 @@ pub fn kind_of(class: Class) -> Option<Kind> {
 fn kind_of_entry(entry: &Line) -> Kind {
     let is_rejection = entry.class() == Class::Host && entry.sqid.is_some();
     let may_be_media = entry.sqid == Some(NO_QUEUE) && entry.raw_media_status().is_some();
-    match entry.code() {
-        _ if entry.is_junk => Kind::Junk,
-        Some(0) => Kind::Blank,
-        _ if entry.is_from_io_queue() && !entry.is_passthrough => Kind::FailedIo,
-        _ if is_rejection && !may_be_media => Kind::Rejected,
-        _ => Kind::Unclear,
+    if entry.is_junk {
+        Kind::Junk
+    } else if entry.is_blank() {
+        Kind::Blank
+    } else if entry.is_from_io_queue() && !entry.is_passthrough {
+        Kind::FailedIo
+    } else if is_rejection && !may_be_media {
+        Kind::Rejected
+    } else {
+        Kind::Unclear
     }
 }
 

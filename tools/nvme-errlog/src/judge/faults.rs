@@ -2,6 +2,7 @@
 
 //! How grave each kind of fault is.
 
+use crate::model::kernel::Subject;
 use crate::model::{Age, Basis, Cause, Fault, Finding, Kind, Level, Line, When};
 use jiff::{SignedDuration, Timestamp};
 use std::collections::BTreeMap;
@@ -119,13 +120,30 @@ fn most_in_a_day<'a>(
     most.try_into().unwrap_or(u64::MAX)
 }
 
-/// The fewest bad blocks that explain those faults whose blocks are known.
+/// The fewest bad blocks that explain those faults whose places are known.
 fn distinct_blocks(faults: &[Fault]) -> u64 {
-    let mut ranges = Vec::from_iter(faults.iter().filter_map(|fault| fault.blocks));
-    ranges.sort_unstable_by_key(|it| (it.nsid.unwrap_or(1), it.last));
-    // The last block of the first range is in every later range that overlaps that one.
-    ranges.dedup_by(|next, it| {
-        next.nsid.unwrap_or(1) == it.nsid.unwrap_or(1) && next.first <= it.last
-    });
-    ranges.len() as u64
+    /// No request is taken to have more sectors.
+    const REQUEST: u64 = 8192;
+    let nsid = |it: &Fault| it.blocks?.nsid;
+    // The number in a disk's name tells disks apart, but need not be the NSID.
+    let known = faults.iter().find_map(nsid);
+    let namespace = |it: &Fault| match it.message().map(|it| it.subject) {
+        Some(Subject::Disk { number, .. }) => nsid(it).or(known).unwrap_or(number),
+        _ => nsid(it).unwrap_or(1),
+    };
+    let with_blocks_of = |sectors: u64| {
+        let range = |it: &Fault| match it.sector() {
+            Some(first) => Some((first / sectors, first.saturating_add(REQUEST - 1) / sectors)),
+            None => it.blocks.map(|it| (it.first, it.last)),
+        };
+        let ranges = faults
+            .iter()
+            .filter_map(|it| Some((namespace(it), range(it)?)));
+        let mut ranges = Vec::from_iter(ranges);
+        ranges.sort_unstable_by_key(|&(namespace, (_, last))| (namespace, last));
+        // The last block of the first range is in every later range that overlaps that one.
+        ranges.dedup_by(|(a, (first, _)), (b, (_, last))| a == b && first <= last);
+        ranges.len() as u64
+    };
+    with_blocks_of(1).min(with_blocks_of(8))
 }

@@ -2,7 +2,7 @@
 
 //! Something that has gone wrong, counted once however many sources tell of it.
 
-use super::kernel::Message;
+use super::kernel::{Event, Message};
 use super::kind::Kind;
 use super::line::{Blocks, Line};
 use super::observation::{Observation, When};
@@ -49,9 +49,23 @@ impl<'a> Fault<'a> {
         const WRITE: u8 = 0x01;
         const WRITE_FAULT: u16 = 0x280;
         const READ_ONLY_RANGE: u16 = 0x182;
-        self.line().is_some_and(|line| {
-            line.opcode == Some(WRITE) || matches!(line.code(), Some(WRITE_FAULT | READ_ONLY_RANGE))
-        })
+        let (opcode, code) = match (self.line(), self.message()) {
+            (Some(line), _) => (line.opcode, line.code()),
+            (_, Some(message)) => match message.event {
+                Event::Failed { opcode, status, .. } => (Some(opcode), Some(status)),
+                _ => return message.text.contains("(WRITE)"),
+            },
+            _ => return false,
+        };
+        opcode == Some(WRITE) || matches!(code, Some(WRITE_FAULT | READ_ONLY_RANGE))
+    }
+
+    /// Where its request began, if only the block layer tells of it. That does not give the length.
+    pub fn sector(&self) -> Option<u64> {
+        match self.message()?.event {
+            Event::BlockError { sector, .. } => Some(sector),
+            _ => None,
+        }
     }
 
     pub fn line(&self) -> Option<&'a Line> {

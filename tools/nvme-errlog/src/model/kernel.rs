@@ -12,6 +12,8 @@ use serde::{Deserialize, Serialize};
 
 /// The bits of a command's id that are its tag.
 pub const TAG: u16 = 0xfff;
+/// Controller Fatal Status.
+pub const CSTS_FATAL: u32 = 1 << 1;
 
 #[derive(Clone, Debug, Deserialize, PartialEq, Serialize)]
 pub struct Message {
@@ -95,6 +97,8 @@ pub enum Event {
     NotReady,
     /// It did not finish shutting down.
     NoShutdown,
+    /// It did not start or shut down, and had the fatal status in CSTS.
+    Fatal,
     /// A reset, the probe or PCIe's recovery has failed, and the driver has given up.
     GivenUp,
     /// It has announced a persistent internal error.
@@ -233,6 +237,7 @@ impl Message {
             Event::Inaccessible => "inaccessible",
             Event::NotReady => "not_ready",
             Event::NoShutdown => "shutdown_incomplete",
+            Event::Fatal => "fatal_status",
             Event::GivenUp => "given_up",
             Event::InternalError => "persistent_internal_error",
             Event::Failed { .. } => "command_failed",

@@ -55,6 +55,8 @@ pub struct Line {
     pub comm: Option<Box<str>>,
     /// The command was the module's own read of a log.
     pub is_fetch: bool,
+    /// The command was an Identify Controller of the module's or the kernel's. They look the same.
+    pub is_identify: bool,
     pub timed_out: bool,
     /// The page that it came from is the firmware's memory.
     pub is_on_memory: bool,
@@ -85,12 +87,22 @@ impl Line {
 
     /// Whether the module or this program sent the command, in order to look at the drive.
     pub fn is_ours(&self) -> bool {
-        self.is_fetch || self.comm.as_deref() == Some(env!("CARGO_PKG_NAME"))
+        self.is_fetch || self.is_identify || self.comm.as_deref() == Some(env!("CARGO_PKG_NAME"))
     }
 
     /// Whether its command was one of those that set up a connection over a fabric.
     pub fn is_fabrics_command(&self) -> bool {
         self.opcode == Some(0x7f)
+    }
+
+    /// Whether the controller ended the command as a reset deleted its queue. The kernel retries it.
+    pub fn is_cancelled(&self) -> bool {
+        (self.status_field).is_some_and(|it| it.is_cancellation() && !it.is_from_host())
+    }
+
+    /// Whether its status is that of success.
+    pub fn is_blank(&self) -> bool {
+        self.code() == Some(0)
     }
 
     /// The status code type and the status code, as one number.

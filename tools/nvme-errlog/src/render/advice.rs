@@ -2,6 +2,7 @@
 
 //! What to do next, in whole sentences.
 
+use super::finding::may_be_one_block;
 use super::{kernel, words};
 use crate::model::{
     Age, Basis, Coverage, Drive, Fault, Finding, Judgement, Kind, Level, Line, Remedy, Sign, State,
@@ -75,7 +76,7 @@ fn for_faults(kind: Kind, age: Age, finding: &Finding, blocks: u64) -> &'static 
     match kind {
         Kind::Media | Kind::Device if age == Age::Unknown => WATCH,
         Kind::Media if blocks > 1 || faults.iter().any(Fault::is_write) => "Back up the data, and plan to replace the drive.",
-        Kind::Media if finding.count > 1 && faults.iter().all(|it| it.blocks.is_some()) => {
+        Kind::Media if finding.count > 1 && may_be_one_block(faults) => {
             "Back up the data, and restore or rewrite that block. Replace the drive if writes or other blocks fail."
         }
         Kind::Media => REPLACE_IF_MORE,

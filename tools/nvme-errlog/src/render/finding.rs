@@ -7,6 +7,7 @@ use super::words::{self, counted};
 use crate::model::{
     Age, Basis, Coverage, Drive, Fault, Finding, Identity, Kind, Line, Sign, Smart,
 };
+use std::collections::BTreeSet;
 
 pub fn detail(drive: &Drive, finding: &Finding) -> String {
     match &finding.basis {
@@ -40,7 +41,7 @@ pub fn detail(drive: &Drive, finding: &Finding) -> String {
                 text += &format!(" ({such_as}{example})");
             }
             if are_ours {
-                text += whose(faults);
+                text += &whose(faults);
             }
             if age == Age::Lapsed {
                 text += ", none in the last 7 days";
@@ -122,16 +123,31 @@ pub fn nouns(kind: Kind) -> (&'static str, &'static str) {
 
 /// Whether it is one block that fails again and again, or several.
 fn spread(blocks: u64, faults: &[Fault]) -> String {
-    let is_exact =
-        |fault: &Fault| fault.count == 1 && fault.blocks.is_some_and(|it| it.first == it.last);
+    let is_exact = |fault: &Fault| {
+        let is_one = fault.blocks.is_some_and(|it| it.first == it.last);
+        fault.count == 1 && is_one && fault.sector().is_none()
+    };
     match (blocks, faults.iter().all(is_exact)) {
         (0, _) => String::new(),
         (1, true) => ", all at one block".into(),
-        (1, false) if faults.iter().any(|it| it.blocks.is_none()) => String::new(),
-        (1, false) => ", perhaps all at one block".into(),
+        (1, false) if may_be_one_block(faults) => ", perhaps all at one block".into(),
+        (1, false) => match sectors(faults) {
+            0 | 1 => String::new(),
+            sectors => format!(" in requests at {sectors} different sectors, close together"),
+        },
         (_, true) => format!(" at {blocks} different blocks"),
         (_, false) => format!(" at {blocks} or more different blocks"),
     }
+}
+
+/// Where one bad block can explain them all, whether their places speak for that.
+pub fn may_be_one_block(faults: &[Fault]) -> bool {
+    let has_place = |it: &Fault| it.blocks.is_some() || it.sector().is_some();
+    faults.iter().all(has_place) && sectors(faults) <= 1
+}
+
+fn sectors(faults: &[Fault]) -> usize {
+    BTreeSet::from_iter(faults.iter().filter_map(Fault::sector)).len()
 }
 
 fn example(fault: &Fault) -> Option<String> {
@@ -154,13 +170,16 @@ fn example(fault: &Fault) -> Option<String> {
     Some(text)
 }
 
-fn whose(faults: &[Fault]) -> &'static str {
-    let any = |is: fn(&Line) -> bool| faults.iter().filter_map(Fault::line).any(is);
-    match (any(|line| line.is_fetch), any(|line| !line.is_fetch)) {
-        (true, false) => " on the module's own read of a log",
-        (false, _) => " on nvme-errlog's own read of a log",
-        (true, true) => " on the module's and nvme-errlog's own reads of logs",
-    }
+fn whose(faults: &[Fault]) -> String {
+    const IDENTIFY: u8 = 0x06;
+    let command = |line: &Line| match line.opcode {
+        _ if line.is_fetch => "the module's own read of a log",
+        _ if line.is_identify => "the module's or the kernel's own Identify command",
+        Some(IDENTIFY) => "nvme-errlog's own Identify command",
+        _ => "nvme-errlog's own read of a log",
+    };
+    let commands = BTreeSet::from_iter(faults.iter().filter_map(Fault::line).map(command));
+    format!(" on {}", Vec::from_iter(commands).join(" and "))
 }
 
 fn smart(sign: Sign, count: u128, smart: &Smart) -> String {

@@ -54,6 +54,7 @@ pub fn redact(drive: &mut Drive) {
                 Event::Timeout { .. }
                 | Event::Down { .. }
                 | Event::NotReady
+                | Event::Fatal
                 | Event::Failed { .. } => {}
                 _ => message.text = message.name().replace('_', " ").into(),
             },

@@ -2,7 +2,7 @@
 
 //! Getting the bytes of a saved log, and no more of anything else than shows that it is none.
 
-use super::kernel;
+use super::kernel::{self, Journal};
 use super::paste::{self, HOW_TO_SAVE, MOST_PAGE_BYTES, MOST_TEXT_BYTES};
 use anyhow::{bail, Result};
 use rustix::io::Errno;
@@ -12,12 +12,16 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
+/// The journal's first entry has its message within so many bytes.
+const ENTRY: usize = 8192;
+
 pub enum Dump {
     Bytes(Vec<u8>),
     /// A long system log, which is not to be held in memory.
     Log {
         input: Chain<Cursor<Vec<u8>>, File>,
         is_coloured: bool,
+        has_fields: bool,
     },
 }
 
@@ -39,10 +43,15 @@ pub fn read(file: Option<&Path>) -> Result<Dump> {
         if got < wanted {
             break;
         }
-        if limit == MOST_PAGE_BYTES && kernel::is_log(&bytes) {
+        let has_fields = Journal::is_in(&bytes[..ENTRY]);
+        if limit == MOST_PAGE_BYTES && (has_fields || kernel::is_log(&bytes)) {
             let is_coloured = bytes.contains(&0x1b);
             let input = Cursor::new(bytes).chain(file);
-            return Ok(Dump::Log { input, is_coloured });
+            return Ok(Dump::Log {
+                input,
+                is_coloured,
+                has_fields,
+            });
         }
         paste::check_size(&bytes, size.max(bytes.len() as u64))?;
     }

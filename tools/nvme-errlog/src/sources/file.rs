@@ -5,8 +5,9 @@
 use super::mixed;
 use super::paste::{Reading, Section};
 use crate::escape::safe;
-use crate::model::{Coverage, Drive};
+use crate::model::{Coverage, Drive, Line};
 use anyhow::{Context, Result};
+use jiff::SignedDuration;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
@@ -112,6 +113,26 @@ fn drop_copies(drive: &mut Drive) {
             known.insert((it.source, it.time, it.number, it.sqid, it.cmdid, it.lba))
         })
     });
+    // In the kernel log a line has only the logger's time, if any, and two loggers' times differ.
+    const DRIFT: SignedDuration = SignedDuration::from_mins(10);
+    let is_logged = |it: &&Line| it.number.is_some() && !it.text.starts_with("time=");
+    let mut lines = Vec::from_iter(drive.observations.iter().enumerate().filter_map(
+        |(at, seen)| {
+            let line = seen
+                .line()
+                .filter(is_logged)
+                .filter(|_| seen.when.is_new())?;
+            Some((&line.text, line.time.is_none(), line.time, at))
+        },
+    ));
+    lines.sort_unstable();
+    let mut copies = HashSet::new();
+    lines.dedup_by(|next, first| {
+        let is_near = (next.2.zip(first.2)).is_none_or(|(a, b)| a.duration_since(b) <= DRIFT);
+        next.0 == first.0 && is_near && copies.insert(next.3)
+    });
+    let mut places = 0..;
+    (drive.observations).retain(|_| places.next().is_some_and(|at| !copies.contains(&at)));
 }
 
 fn absorb(known: &mut Drive, other: Drive) {

@@ -9,6 +9,10 @@ use errlog::spec::class::Class;
 use errlog::spec::entry::{self, Entry};
 use errlog::spec::status::Status;
 
+const GET_LOG_PAGE: u64 = 0x02;
+const IDENTIFY: u64 = 0x06;
+const CNS_CONTROLLER: u64 = 0x01;
+
 /// Keeps the keys that it does not know in the line's text, and drops words that have none.
 pub fn parse(bytes: &[u8], source: Source) -> Line {
     let words = bytes.split(u8::is_ascii_whitespace);
@@ -24,7 +28,10 @@ pub fn parse(bytes: &[u8], source: Source) -> Line {
     let code = || Some((value("sct")? << 8) | value("sc")?);
     // Nothing else in the kernel reads log 01h, nor SMART with Retain Asynchronous Event.
     let is_modules_log = |cdw10| cdw10 & 0xff == 0x01 || cdw10 & 0xffff == 0x8002;
-    let is_get_log_page = (value("sqid"), value("cmd_opcode")) == (Some(0), Some(0x02));
+    let cdw10_of = |opcode| {
+        let is_it = (value("sqid"), value("cmd_opcode")) == (Some(0), Some(opcode));
+        value("cmd_cdw10").filter(|_| is_it && !is_passthrough)
+    };
     Line {
         source,
         time: text("time").and_then(|time| time.parse().ok()),
@@ -49,9 +56,8 @@ pub fn parse(bytes: &[u8], source: Source) -> Line {
         cmd_blocks: narrow(value("cmd_blocks")),
         is_passthrough,
         comm: name("comm"),
-        is_fetch: is_get_log_page
-            && !is_passthrough
-            && value("cmd_cdw10").is_some_and(is_modules_log),
+        is_fetch: cdw10_of(GET_LOG_PAGE).is_some_and(is_modules_log),
+        is_identify: cdw10_of(IDENTIFY) == Some(CNS_CONTROLLER),
         timed_out: is_set("timed_out"),
         is_on_memory: false,
         is_junk: false,

@@ -4,7 +4,7 @@
 //! its own reader, and puts together what they say of one drive.
 
 use super::dump::{self, Dump};
-use super::kernel::{Log, Logged};
+use super::kernel::{Journal, Log, Logged};
 use super::paste::{self, Reading, Section};
 use super::stream;
 use anyhow::{bail, Result};
@@ -15,15 +15,23 @@ pub fn read(file: Option<&Path>) -> Result<Reading> {
     let mut log = Log::default();
     let (text, numbers, is_cut) = match dump::read(file)? {
         Dump::Bytes(bytes) => {
-            let Some(text) = paste::text(&bytes)? else {
+            let Some(mut text) = paste::text(&bytes)? else {
                 return paste::page(&bytes);
             };
             drop(bytes);
+            if Journal::is_in(text.as_bytes()) {
+                text = Journal::default().flatten(text.as_bytes(), true);
+            }
             read_mail(&text, &mut log);
             (text, Vec::new(), false)
         }
-        Dump::Log { input, is_coloured } => {
-            let excerpt = stream::read(input, is_coloured, &mut log)?;
+        Dump::Log {
+            input,
+            is_coloured,
+            has_fields,
+        } => {
+            let journal = has_fields.then(Journal::default);
+            let excerpt = stream::read(input, is_coloured, journal, &mut log)?;
             (paste::plain(&excerpt.text), excerpt.numbers, excerpt.is_cut)
         }
     };

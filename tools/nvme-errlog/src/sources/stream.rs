@@ -2,7 +2,7 @@
 
 //! Reading a system log of any length. Only the lines that a paste's readers want are kept.
 
-use super::kernel::{self, Log};
+use super::kernel::{self, Journal, Log};
 use super::paste::{self, MOST_TEXT_BYTES};
 use memchr::{memchr, memchr_iter, memmem, memrchr};
 use std::io::{self, ErrorKind, Read};
@@ -59,10 +59,16 @@ struct Piece {
     length: usize,
     /// How many lines come before it.
     lines: usize,
+    is_last: bool,
 }
 
 /// Gives `log` all that `input` holds. Reading takes as long as searching, so it has a thread.
-pub fn read(input: impl Read + Send, is_coloured: bool, log: &mut Log) -> io::Result<Excerpt> {
+pub fn read(
+    input: impl Read + Send,
+    is_coloured: bool,
+    mut journal: Option<Journal>,
+    log: &mut Log,
+) -> io::Result<Excerpt> {
     let (to_reader, empty) = mpsc::channel();
     let (to_search, full) = mpsc::channel();
     for _ in 0..PIECES {
@@ -75,6 +81,8 @@ pub fn read(input: impl Read + Send, is_coloured: bool, log: &mut Log) -> io::Re
             let text = &piece.buffer[..piece.length];
             let plain = is_coloured.then(|| paste::plain(text));
             let text = plain.as_ref().map_or(text, String::as_bytes);
+            let flat = (journal.as_mut()).map(|it| it.flatten(text, piece.is_last));
+            let text = flat.as_ref().map_or(text, String::as_bytes);
             log.read(text, |line| mentions.push(line));
             mentions.dedup();
             excerpt.lines = piece.lines;
@@ -112,6 +120,7 @@ fn cut(mut input: impl Read, empty: Receiver<Piece>, full: Sender<Piece>) -> io:
                 buffer,
                 length,
                 lines,
+                is_last,
             })
             .is_err()
             || is_last

@@ -550,6 +550,22 @@ fn a_failure_of_our_own_command_is_a_warning_that_says_whose_it_was() {
 }
 
 #[test]
+fn so_is_a_failure_of_our_own_identify() {
+    let failed = "class=device status=internal_error sqid=0 cmdid=0x1 status_field=0x4006";
+    for (rest, status, part) in [
+        ("1", WARNING, "on the module's or the kernel's own Identify"),
+        ("1 pid=7 comm=nvme-errlog", WARNING, "errlog's own Identify"),
+        ("1 pid=7 comm=smartd", CRITICAL, "(internal_error). "),
+        ("0", CRITICAL, "(internal_error). "),
+    ] {
+        let tree = Tree::with(&[format!("{failed} trigger=command")]);
+        let command = format!("cmd_opcode=0x06 cmd_nsid=0 cmd_cdw10=0x0000000{rest}");
+        tree.failures("nvme0", &[format!("{failed} {command}")]);
+        expect(tree.run("check"), status, &[": 1 new device error (", part]);
+    }
+}
+
+#[test]
 fn a_read_that_a_reset_ended_is_harmless() {
     let ended = "class=host status=command_aborted_due_to_sq_deletion sqid=1 cmdid=0x1 \
         status_field=0x0008 cmd_opcode=0x02";

@@ -113,6 +113,14 @@ fn for_loss(drive: &Drive, loss: &Fault) -> String {
         "The link is the likely cause. First turn the machine off and reseat the drive. Back up \
          the data once it is back. If the trouble follows the drive to another slot, replace it."
             .into()
+    } else if story
+        .iter()
+        .any(|it| it.weight.is_some_and(|it| it.kind == Kind::Fatal))
+    {
+        "The controller itself reported the failure, so the drive or its firmware is the likely \
+         cause. First turn the machine off and on, since a reboot may not do. Back up the data \
+         once the drive is back, and update its firmware. If it happens again, replace it."
+            .into()
     } else if is_off_bus {
         format!(
             "Power saving, the supply, the slot or the drive can each cause this. First turn the \

@@ -39,8 +39,9 @@ pub fn detail(drive: &Drive, kind: Kind, faults: &[Fault]) -> Option<String> {
             )
         }
         Kind::Fatal => format!(
-            "the controller reported a fatal status{}{times}",
-            how_often(count)
+            "the controller reported a fatal status{}{times}{}",
+            how_often(count),
+            outcome(drive, faults)
         ),
         Kind::Dropout => {
             let is_on_bus = |it: &Event| {

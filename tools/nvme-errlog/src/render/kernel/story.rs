@@ -62,6 +62,7 @@ pub fn steps(story: &[&Message]) -> Vec<String> {
             Event::Down { .. } if message.weight.is_some_and(|it| it.kind == Kind::Fatal) => {
                 "it reported a fatal status"
             }
+            Event::Fatal => "it reported a fatal status",
             Event::Down { .. } => "it stopped answering",
             Event::Inaccessible => "it could not be reached to power it up",
             Event::NotReady => "it did not become ready",

@@ -4,10 +4,11 @@
 
 use super::fold::fold;
 use super::machine::{Account, Machine};
+use super::overlap::{self, Held};
 use super::text::{Prefix, Reader};
 use crate::model::kernel::{Event, Message};
 use crate::model::pcie::Address;
-use crate::model::{Identity, Observation};
+use crate::model::{Identity, Observation, When};
 use jiff::SignedDuration;
 use std::collections::HashMap;
 use std::hash::BuildHasher;
@@ -15,6 +16,7 @@ use std::hash::BuildHasher;
 /// These bound the memory.
 const MOST_MESSAGES: usize = 16_384;
 const MOST_COPIES: usize = 100_000;
+const MOST_HELD: usize = 10_000;
 const MOST_HOSTS: usize = 256;
 const MOST_DRIVES: usize = 1024;
 /// A line that stands for more counts as so many, which bounds the time.
@@ -57,6 +59,11 @@ struct Past {
 struct Hosts {
     hosts: Vec<Host>,
     past: Vec<Past>,
+    /// The first messages wait here, since later ones may be copies of them.
+    held: Vec<Held>,
+    has_copies: bool,
+    /// How many messages have been noted.
+    count: u64,
     /// How many messages have come since they were last folded.
     added: usize,
     /// A port in trouble that may or may not be above one of the drives.
@@ -126,13 +133,10 @@ impl Log {
             if self.copies.is_one(&entry.message, &entry.prefix) {
                 return;
             }
-            if entry.is_new_boot {
-                self.hosts.end_boot_of(entry.prefix.host);
-            }
             for _ in 1..entry.prefix.repeats.unwrap_or(1).min(MOST_REPEATS) {
-                self.hosts.note(entry.message.clone(), entry.prefix);
+                self.hosts.add(entry.message.clone(), entry.prefix);
             }
-            self.hosts.note(entry.message, entry.prefix);
+            self.hosts.add(entry.message, entry.prefix);
         });
     }
 
@@ -142,13 +146,39 @@ impl Log {
 }
 
 impl Hosts {
+    fn add(&mut self, message: Message, prefix: Prefix) {
+        if self.count > 0 {
+            return self.note(message, prefix.when, prefix.uptime, prefix.host);
+        }
+        self.held.push(Held {
+            message,
+            when: prefix.when,
+            uptime: prefix.uptime,
+            host: prefix.host.map(Box::from),
+            names_kernel: prefix.names_kernel,
+        });
+        if self.held.len() == MOST_HELD {
+            self.release();
+        }
+    }
+
+    fn release(&mut self) {
+        let (messages, has_copies) = overlap::merge(std::mem::take(&mut self.held));
+        self.has_copies |= has_copies;
+        for it in messages {
+            self.note(it.message, it.when, it.uptime, it.host.as_deref());
+        }
+    }
+
     fn note(
         &mut self,
-        message: Message,
-        Prefix {
-            when, uptime, host, ..
-        }: Prefix,
+        mut message: Message,
+        when: When,
+        uptime: Option<SignedDuration>,
+        host: Option<&str>,
     ) {
+        self.count += 1;
+        message.sequence = self.count;
         // The journal's mark between two boots names no machine.
         if message.event == Event::Boot && host.is_none() {
             return (0..self.hosts.len()).for_each(|at| self.end_boot(at));
@@ -180,14 +210,8 @@ impl Hosts {
         }
     }
 
-    /// The lines that follow are of another boot.
-    fn end_boot_of(&mut self, host: Option<&str>) {
-        if let Some(at) = self.host(host) {
-            self.end_boot(at);
-        }
-    }
-
     fn finish(mut self) -> Summary {
+        self.release();
         (0..self.hosts.len()).for_each(|at| self.end_boot(at));
         let sequence = |seen: &Observation| seen.message().map(|message| message.sequence);
         let mut drives = Vec::from_iter(self.past.into_iter().map(|mut past| {
@@ -209,9 +233,11 @@ impl Hosts {
         let merged = self.has_merged.then(|| merged.into());
         let reversed = "the newest line seems to come first, which gives a false story (pipe it through `tac`)";
         let reversed = (self.order.1 > 1).then(|| reversed.into());
+        let repeated = "some of the kernel's messages are given twice, and count once";
+        let repeated = self.has_copies.then(|| repeated.into());
         Summary {
             drives,
-            cautions: stranger.into_iter().chain(merged).chain(reversed).collect(),
+            cautions: Vec::from_iter([stranger, merged, reversed, repeated].into_iter().flatten()),
             is_incomplete: self.has_left_out,
         }
     }

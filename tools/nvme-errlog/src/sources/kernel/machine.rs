@@ -229,7 +229,10 @@ impl Machine {
         if let &Event::Probe(address) = event {
             return self.probe(instance, address, message.sequence);
         }
-        let is_of_reset = matches!(event, Event::Frozen | Event::GivenUp | Event::NotReady);
+        let is_of_reset = matches!(
+            event,
+            Event::Frozen | Event::GivenUp | Event::NotReady | Event::Fatal
+        );
         let at = holder
             .or_else(|| self.only_in_trouble(|it| is_of_reset && it.instance.is_none()))
             .unwrap_or_else(|| self.begin());

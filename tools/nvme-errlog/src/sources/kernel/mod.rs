@@ -11,9 +11,10 @@ mod kmsg;
 mod live;
 mod log;
 mod machine;
+mod overlap;
 mod text;
 mod weigh;
 
 pub use live::{Boot, Follower};
 pub use log::{Log, Logged};
-pub use text::{is_log, Prefixes};
+pub use text::{is_log, Journal, Prefixes};

@@ -5,7 +5,7 @@
 //! One fault makes the kernel print many lines. The first counts. A later one may revise it, as
 //! when a reset fails, and the others are consequences.
 
-use crate::model::kernel::{Action, BlockError, Event, Message, Subject, Weight};
+use crate::model::kernel::{Action, BlockError, Event, Message, Subject, Weight, CSTS_FATAL};
 use crate::model::{Blocks, Kind, When};
 use errlog::spec::class::Class;
 use errlog::spec::status::Status;
@@ -22,7 +22,6 @@ const MOST_COMMANDS: usize = 256;
 
 const KEEP_ALIVE: u8 = 0x18;
 const FABRICS_COMMAND: u8 = 0x7f;
-const CSTS_FATAL: u32 = 1 << 1;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum State {
@@ -58,6 +57,10 @@ pub struct Weigher {
     notice: Option<bool>,
     /// The device that has just reported an uncorrected error.
     uncorrected: Option<Subject>,
+    /// A port has cut the link, and reports the error that made it do so next.
+    is_contained: bool,
+    /// The fatal status has been counted. It stays set until a reset succeeds.
+    is_fatal: bool,
     /// The latest sector whose status was told, and what that counted as.
     latest_sector: Option<(u64, BlockError, Kind)>,
     /// Commands have just been called off, by an abort or by a reset that was asked for.
@@ -90,6 +93,7 @@ impl Weigher {
                 | Event::Down { .. }
                 | Event::InternalError
                 | Event::NotReady
+                | Event::Fatal
                 | Event::GivenUp
                 | Event::Disconnected
                 | Event::Abandoned
@@ -148,7 +152,7 @@ impl Weigher {
         self.is_stale |= pause > Some(EPISODE);
         self.is_at_once = pause.is_some_and(|pause| pause.as_secs() == 0);
         if pause > Some(MOMENT) {
-            self.is_cancelling = false;
+            (self.is_cancelling, self.is_contained) = (false, false);
             self.failures.clear();
             (self.latest_failure, self.notice, self.uncorrected) = (None, None, None);
         }
@@ -159,6 +163,7 @@ impl Weigher {
 
     fn ready(&mut self) -> Option<Weight> {
         self.aborted.clear();
+        (self.is_contained, self.is_fatal) = (false, false);
         (self.uncorrected, self.is_cancelling, self.is_inaccessible) = (None, false, false);
         let State::Failing(kind) = std::mem::take(&mut self.state) else {
             return None;
@@ -189,8 +194,20 @@ impl Weigher {
                     self.recover(Kind::Dropout)
                 }
             },
-            Event::NotReady | Event::NoShutdown if self.is_fabrics && !is_working => None,
-            Event::NotReady => self.fail(Kind::Hang),
+            Event::NotReady | Event::NoShutdown | Event::Fatal
+                if self.is_fabrics && !is_working =>
+            {
+                None
+            }
+            Event::Fatal if !self.is_fatal => {
+                let before = self.state;
+                let weight = self.recover(Kind::Fatal);
+                if let State::Failing(_) = before {
+                    self.state = before;
+                }
+                weight
+            }
+            Event::NotReady | Event::Fatal => self.fail(Kind::Hang),
             Event::NoShutdown if is_working => new(Kind::Hang),
             Event::GivenUp
             | Event::Abandoned
@@ -202,6 +219,11 @@ impl Weigher {
             }
             Event::InternalError => self.recover(Kind::Device),
             Event::StrayCompletion | Event::DmaFault => new(Kind::Platform),
+            Event::PcieNotice { .. } | Event::PcieError { .. } | Event::PcieUncorrected
+                if self.is_contained =>
+            {
+                None
+            }
             Event::PcieNotice { is_corrected, .. } => {
                 self.notice = Some(is_corrected);
                 self.pcie_error(message, is_corrected)
@@ -215,6 +237,7 @@ impl Weigher {
                 revised(Kind::CorrectedLink, Kind::Link)
             }
             Event::Frozen => {
+                self.is_contained = matches!(message.subject, Subject::Pci(_));
                 let is_told = self.uncorrected.replace(message.subject).is_some();
                 self.recover(Kind::Link).filter(|_| !is_told)
             }
@@ -239,6 +262,7 @@ impl Weigher {
 
     fn recover(&mut self, kind: Kind) -> Option<Weight> {
         self.state = State::Recovering(kind);
+        self.is_fatal |= kind == Kind::Fatal;
         new(kind).map(with_reset)
     }
 
@@ -316,12 +340,11 @@ impl Weigher {
         is_passthrough: bool,
     ) -> Option<Weight> {
         const ABORT_REQUESTED: u16 = 0x007;
-        const QUEUE_DELETED: u16 = 0x008;
         let is_data = matches!(message.subject, Subject::Disk { .. }) && !is_passthrough;
         let (_, class) = message.status()?;
         let error = block_error_of(status);
         let kind = match class {
-            _ if status.is_from_host() || status.code() == QUEUE_DELETED => None,
+            _ if status.is_cancellation() => None,
             _ if status.code() == ABORT_REQUESTED && !self.aborted.is_empty() => None,
             Class::Media => Some(Kind::Media),
             Class::Device => Some(Kind::Device),

@@ -163,8 +163,6 @@ pub fn name_of(source: Source) -> &'static str {
 
 /// The class, and whatever else the verdict on a line can turn on.
 fn kind_of(line: &Line) -> String {
-    const SUCCESS: u16 = 0x000;
-    const QUEUE_DELETED: u16 = 0x008;
     let mut kind = line.class().name().to_owned();
     for (applies, word) in [
         (line.is_from_io_queue(), " io"),
@@ -176,8 +174,8 @@ fn kind_of(line: &Line) -> String {
         (line.is_ours(), " own"),
         (line.is_fabrics_command(), " fabrics"),
         (line.timed_out, TIMEOUT),
-        (line.code() == Some(SUCCESS), " blank"),
-        (line.code() == Some(QUEUE_DELETED), " cancelled"),
+        (line.is_blank(), " blank"),
+        (line.is_cancelled(), " cancelled"),
         (line.unshifted_status().is_some(), " unshifted"),
         (line.is_junk, JUNK),
     ] {

@@ -167,13 +167,16 @@ impl Writer<'_> {
         if self.run(sql, [controller])? > 0 {
             let departure = What::Departure(name.into());
             self.add(drive, &Observation::new(When::At(at), departure))?;
-            self.run(
-                "UPDATE drive SET has_left = id NOT IN (
-                     SELECT drive FROM controller WHERE NOT has_left) WHERE id = ?",
-                [drive],
-            )?;
+            self.set_if_gone(drive, "has_left")?;
         }
         Ok(())
+    }
+
+    /// Sets a column of the drive to whether all of its controllers have left.
+    fn set_if_gone(&self, drive: i64, column: &str) -> Result<usize> {
+        let present = "SELECT drive FROM controller WHERE NOT has_left";
+        let sql = format!("UPDATE drive SET {column} = id NOT IN ({present}) WHERE id = ?");
+        self.run(&sql, [drive])
     }
 
     /// For the controllers that left while nothing was recorded.
@@ -319,11 +322,7 @@ impl Writer<'_> {
         if let What::Ack(_) = seen.what {
             let sql = "UPDATE series SET acknowledged = total WHERE drive = ?";
             self.run(sql, [drive])?;
-            self.run(
-                "UPDATE drive SET is_dismissed = id NOT IN (
-                     SELECT drive FROM controller WHERE NOT has_left) WHERE id = ?",
-                [drive],
-            )?;
+            self.set_if_gone(drive, "is_dismissed")?;
         }
         Ok(())
     }

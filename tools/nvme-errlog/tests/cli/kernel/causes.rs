@@ -187,3 +187,45 @@ fn an_excerpt_is_judged_without_the_lines_that_it_lacks() {
         (&[BOOT, &format!("Apr  9 12:23:03 kernel-ci sudo[3]: {GIVEN_UP}")], "ok:"),
     ]);
 }
+
+#[test]
+#[rustfmt::skip]
+fn an_error_that_dpc_and_aer_both_report_counts_once() {
+    let contained = "pcieport 0000:00:1d.0: DPC: containment event, status:0x1f01 source:0x0000\n\
+        pcieport 0000:00:1d.0: DPC: unmasked uncorrectable error detected";
+    let notice = "pcieport 0000:00:1d.0: AER: Uncorrected (Fatal) error received: 0000:00:1d.0";
+    let report = &format!("{BUS_ERROR}Uncorrected (Fatal), type=Transaction Layer");
+    let firmware = "nvme 0000:05:00.0: aer_status: 0x4000, aer_mask: 0x0\n\
+        nvme 0000:05:00.0: aer_uncor_severity: 0x10";
+    let frozen = "nvme nvme0: frozen state error detected, reset controller";
+    judge(&[
+        (&[BOOT, contained, report, frozen, READY], "warning: link 1"),
+        (&[BOOT, contained, notice, report, frozen, READY], "warning: link 1"),
+        (&[BOOT, notice, report, contained, report, frozen, READY], "warning: link 1"),
+        (&[BOOT, contained, firmware, frozen, READY], "warning: link 1"),
+        (&[BOOT, contained, report, frozen, READY, contained, report, frozen], "warning: link 2"),
+        (&[BOOT, contained, frozen, READY, report], "warning: link 2"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn a_fatal_status_counts_in_whichever_line_shows_it() {
+    let line = |words: &str| format!("nvme nvme0: Device not ready; aborting {words}");
+    let (reset, start) = (&line("reset, CSTS=0x3"), &line("initialisation, CSTS=0x2"));
+    let down = "nvme nvme0: controller is down; will reset: CSTS=0x3, PCI_STATUS=0x10";
+    let disable = "nvme nvme0: I/O 8 QID 0 timeout, disable controller";
+    judge(&[
+        (&[reset, READY], "critical: device 1"),
+        (&[&line("shutdown, CSTS=0x7")], "critical: device 1"),
+        (&[start, GIVEN_UP], "critical: lost 1, device 1"),
+        (&[down, reset, start, GIVEN_UP], "critical: lost 1, device 1"),
+        (&[disable, reset, GIVEN_UP], "critical: lost 1, device 1"),
+        (&[reset, READY, reset, READY], "critical: device 2"),
+        (&[&line("reset, CSTS=0xffffffff"), GIVEN_UP], "critical: lost 1"),
+        (&[&line("shutdown, CSTS=0x5")], "warning: hang 1"),
+    ]);
+    let verdict = &verdicts([start, "\n", GIVEN_UP].concat())[0];
+    assert!(text(verdict, "reason").contains("a fatal status, then the kernel gave up"), "{verdict}");
+    assert!(!text(verdict, "next_step").contains("pcie_aspm"), "{verdict}");
+}

@@ -32,6 +32,16 @@ fn every_prefix_gives_the_same_verdict_and_its_own_time() {
             "/var/log/syslog.7.gz:2025-04-09T14:23:03+02:00 box kernel: [ 8.010115] ",
             NOON,
         ),
+        ("Wed 2025-04-09 14:23:03 CEST box kernel: ", NOON),
+        ("Wed 2025-04-09 09:23:03 -03 kernel: ", NOON),
+        ("1744201383.000000 box kernel: ", NOON),
+        ("[Wed Apr  9 12:23:03 2025 <    1.000000>] ", NOON),
+        ("[Ср апр  9 12:23:03 2025] ", NOON),
+        ("[水  4月  9 12:23:03 2025] ", NOON),
+        (
+            "[su marras  9 12:23:03 2025] ",
+            Some("2025-11-09T12:23:03.000000Z"),
+        ),
         ("kern: warning: [2025-04-09T12:23:03.0Z]: ", NOON),
         (
             "\"2025-04-09 12:23:03\",\"notice\",\"user\",\"\",\"box\",\"[40.712906] ",
@@ -71,6 +81,69 @@ fn the_journals_json_has_times_and_boots() {
 }
 
 #[test]
+fn a_time_since_boot_is_read_wherever_it_stands() {
+    for prefix in [
+        "[  892.973888] box kernel: ",
+        "[  892.973888] kernel: ",
+        "[  892.973888 <    1.000000 >] box kernel: ",
+        "[  892.973888                ] box kernel: ",
+        "[  892.973888 <    1.000000>] ",
+    ] {
+        let verdicts = verdicts(prefixed(prefix, &story()));
+        assert_eq!(summary(&verdicts), VERDICT, "{prefix}");
+        let reason = text(&verdicts[0], "reason");
+        assert!(reason.contains("lost at 892 s after boot"), "{reason}");
+    }
+}
+
+#[test]
+fn a_zone_is_no_machine() {
+    let log = prefixed("Sat 2025-03-29 12:00:00 CET kernel: ", ABORT)
+        + &prefixed("Sun 2025-03-30 12:00:00 CEST kernel: ", ABORT);
+    assert_eq!(summary(&verdicts(log)), "warning: hang 2");
+}
+
+#[test]
+fn each_form_that_has_fields_gives_what_the_short_form_does() {
+    let module = "nvme_error_log: nvme0: model \"M\", serial \"S\"\n\
+        nvme_error_log: nvme0: error_count=1 class=device sqid=1 status_field=0x0006 trigger=aen\n";
+    let forms: [fn(&str, &str) -> String; 6] = [
+        |by, line| journal(by, "a", line),
+        |by, line| format!("data: {}\n", journal(by, "a", line)),
+        |by, line| format!("\x1e{}", journal(by, "a", line)),
+        |by, line| {
+            let entry: Value = serde_json::from_str(&journal(by, "a", line)).unwrap();
+            format!("{entry:#}\n").replace("\": ", "\" : ")
+        },
+        |by, line| {
+            format!("__REALTIME_TIMESTAMP=1744201383000000\nMESSAGE={line}\n_TRANSPORT={by}\n\n")
+        },
+        |by, line| {
+            format!(
+                "Wed 2025-04-09 20:23:03.000000 CST [s=1;i=b;b=a;m=1;t=6325787d9b7c0;x=5]\n    \
+                 MESSAGE={line}\n    _TRANSPORT={by}\n"
+            )
+        },
+    ];
+    for form in forms {
+        let forged = form("syslog", &GIVEN_UP.trim_end().replace("nvme0", "nvme1"));
+        let lines = module.to_owned() + &[BAD_BLOCK, ABORT, RESET, GIVEN_UP].concat();
+        let lines = String::from_iter(lines.lines().map(|line| form("kernel", line)));
+        let noise = form("syslog", &"all is well ".repeat(50));
+        // The longer one is read as a stream.
+        for noise in [noise.clone(), noise.repeat(2000)] {
+            let all = verdicts([&*forged, &noise, &lines].concat());
+            let expected = "critical: lost 1, media 1, device 1, hang 1";
+            assert_eq!(summary(&all), expected, "{lines}");
+            assert_eq!(all[0]["serial"], "S");
+            for finding in all[0]["findings"].as_array().unwrap() {
+                assert_eq!(finding["last"].as_str(), NOON, "{lines}");
+            }
+        }
+    }
+}
+
+#[test]
 fn what_a_process_wrote_is_not_the_kernels_word() {
     let prefixes = [
         "12,1234,892973888,-;",
@@ -79,6 +152,9 @@ fn what_a_process_wrote_is_not_the_kernels_word() {
         "[  892.973888] systemd[1]: ",
         "Apr 09 12:23:03 box someone[71]: ",
         "Apr 09 12:23:03 box unknown: ",
+        "1744201383.000000 box someone[71]: ",
+        "[  892.973888] box someone[71]: ",
+        "[  892.973888 <    1.000000 >] box someone[71]: ",
     ];
     let forged = prefixes.map(|prefix| prefixed(prefix, &story()));
     for lines in forged.into_iter().chain([journal("syslog", "a", &story())]) {

@@ -2,7 +2,9 @@
 
 //! The kernel's own messages in a file, and PCIe's counters in a made-up sysfs.
 
+mod blocks;
 mod causes;
+mod copies;
 mod drives;
 mod link;
 mod loggers;

@@ -2,21 +2,20 @@
 
 //! From text to messages: a record of `/dev/kmsg`, or lines as any logger has saved them.
 
+mod journal;
 mod prefix;
 mod scan;
 mod template;
 mod wordings;
 
+pub use journal::Journal;
 pub use prefix::{Prefix, Prefixes};
 pub use scan::disk;
 
 use crate::model::kernel::Message;
-use crate::model::When;
-use jiff::{SignedDuration, Timestamp};
-use memchr::{memchr, memmem, memrchr};
+use jiff::SignedDuration;
+use memchr::{memmem, memrchr};
 use prefix::{is_kernels, is_stamped};
-use serde::Deserialize;
-use std::borrow::Cow;
 use template::Fields;
 
 /// No logger puts more before a message.
@@ -55,42 +54,12 @@ impl<'a> Record<'a> {
 pub struct Entry<'a> {
     pub message: Message,
     pub prefix: Prefix<'a>,
-    /// The journal's JSON shows that a new boot has begun.
-    pub is_new_boot: bool,
-}
-
-/// A line of `journalctl -o json`.
-#[derive(Deserialize)]
-struct Journal<'a> {
-    #[serde(rename = "MESSAGE", borrow)]
-    text: Cow<'a, str>,
-    #[serde(rename = "_TRANSPORT")]
-    transport: Option<&'a str>,
-    #[serde(rename = "SYSLOG_FACILITY")]
-    facility: Option<&'a str>,
-    #[serde(rename = "__REALTIME_TIMESTAMP")]
-    microseconds: Option<&'a str>,
-    #[serde(rename = "_HOSTNAME")]
-    host: Option<&'a str>,
-    #[serde(rename = "_BOOT_ID")]
-    boot: Option<&'a str>,
-}
-
-impl<'a> Journal<'a> {
-    fn parse(line: &'a [u8]) -> Option<Self> {
-        memmem::find(line, b"\"MESSAGE\"")?;
-        serde_json::from_slice(line).ok()
-    }
 }
 
 /// Reads a log piece by piece.
 #[derive(Default)]
 pub struct Reader {
     prefixes: Prefixes,
-    /// How many messages there have been.
-    count: u64,
-    /// The machine and the boot of the last line of JSON.
-    journal: Option<(String, String)>,
 }
 
 impl Reader {
@@ -102,16 +71,7 @@ impl Reader {
             if let Some(end) = memrchr(b'\n', &text[from..cue]) {
                 line = from + end + 1;
             }
-            let is_first = from <= line;
             from = cue + 1;
-            if is_first && text[line..].starts_with(b"{") {
-                let end = memchr(b'\n', &text[cue..]).map_or(text.len(), |at| cue + at);
-                if let Some(journal) = Journal::parse(&text[line..end]) {
-                    take(line, self.entry(&journal));
-                    from = end;
-                    continue;
-                }
-            }
             let Some(scan::Found { span, mut message }) = found else {
                 take(line, None);
                 continue;
@@ -133,41 +93,8 @@ impl Reader {
             let Some(prefix) = self.prefixes.read(before) else {
                 continue;
             };
-            self.count += 1;
-            message.sequence = self.count;
-            let is_new_boot = false;
-            take(
-                line,
-                Some(Entry {
-                    message,
-                    prefix,
-                    is_new_boot,
-                }),
-            );
+            take(line, Some(Entry { message, prefix }));
         }
-    }
-
-    fn entry<'a>(&mut self, line: &Journal<'a>) -> Option<Entry<'a>> {
-        let is_kernels = line.transport.is_none_or(|it| it == "kernel")
-            && line.facility.is_none_or(|it| it == "0");
-        let mut message = scan::whole(line.text.as_bytes()).filter(|_| is_kernels)?;
-        let (host, boot) = (line.host.unwrap_or(""), line.boot.unwrap_or(""));
-        let before = self.journal.replace((host.into(), boot.into()));
-        let time =
-            (line.microseconds).and_then(|it| Timestamp::from_microsecond(it.parse().ok()?).ok());
-        self.count += 1;
-        message.sequence = self.count;
-        Some(Entry {
-            message,
-            prefix: Prefix {
-                when: time.map_or(When::Undated(None), When::At),
-                uptime: None,
-                host: line.host,
-                file: None,
-                repeats: None,
-            },
-            is_new_boot: before.is_some_and(|it| it.0 == host && it.1 != boot),
-        })
     }
 }
 

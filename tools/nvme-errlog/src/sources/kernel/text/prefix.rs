@@ -9,20 +9,28 @@ use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp, Zoned};
 use memchr::{memchr, memchr_iter, memmem, memrchr_iter};
 
-/// How each month's name begins in English, German, French, Spanish, Portuguese, Italian and Dutch.
+/// How each month's name begins, in the languages that Documentation/forms.rst lists.
 const MONTHS: [&str; 12] = [
-    "jan ene gen",
-    "feb fev fév",
-    "mar mär mrt",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aoû ago",
-    "sep set",
-    "oct okt out ott",
-    "nov",
-    "dec dez déc dic",
+    "jan ene gen sty led oca tammi янв січ",
+    "feb fev fév lut úno şub helmi фев лют",
+    "mar mär mrt már bře maalis мар бер",
+    "apr avr abr ápr kwi dub nis huhti апр кві",
+    "may mai mag mei maj máj kvě touko мая май тра",
+    "jun juin giu jún cze čen haz kesä июн чер",
+    "jul juil lug júl lip čec tem heinä июл лип",
+    "aug aoû ago sie srp ağu elo авг сер",
+    "sep set szept wrz zář eyl syys сен вер",
+    "oct okt out ott paź říj eki loka окт жов",
+    "nov lis kas marras ноя лис",
+    "dec dez déc dic des gru pro ara joulu дек гру",
+];
+
+/// The hours east of UTC for the names of zones that have one meaning. CST, IST and BST have several.
+#[rustfmt::skip]
+const ZONES: [(&str, i8); 19] = [
+    ("UTC", 0), ("GMT", 0), ("WET", 0), ("WEST", 1), ("CET", 1), ("CEST", 2), ("EET", 2),
+    ("EEST", 3), ("MSK", 3), ("JST", 9), ("KST", 9), ("AEST", 10), ("AEDT", 11), ("EDT", -4),
+    ("EST", -5), ("MDT", -6), ("MST", -7), ("PDT", -7), ("PST", -8),
 ];
 
 /// What the part of a prefix before the time since boot says.
@@ -36,6 +44,7 @@ struct Head {
     is_users: bool,
     /// A program's name follows the date.
     has_tag: bool,
+    names_kernel: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -47,6 +56,8 @@ pub struct Prefix<'a> {
     pub file: Option<&'a str>,
     /// The N of rsyslog's `message repeated N times`.
     pub repeats: Option<u64>,
+    /// It has the word `kernel`, as the journal's and syslog's have and dmesg's has not.
+    pub names_kernel: bool,
 }
 
 /// Reads prefixes. A date with no zone is local, and one with no year is the latest such date.
@@ -81,10 +92,15 @@ impl Prefixes {
                 host,
                 file,
                 repeats: None,
+                names_kernel: false,
             })
             .filter(|_| is_kernels(record.decimal(0)));
         }
-        let (head, uptime, tail) = split_at_uptime(prefix);
+        let (mut head, uptime, mut tail) = split_at_uptime(prefix);
+        // `journalctl -o short-monotonic` has the host after the time since boot.
+        if tail.trim_ascii_end().ends_with(b" kernel:") {
+            (head, tail) = (tail, &[]);
+        }
         if self.last.0 != head {
             head.clone_into(&mut self.last.0);
             self.last.1 = self.head(head);
@@ -99,13 +115,22 @@ impl Prefixes {
             host: head.host.as_deref(),
             file: head.file.as_deref(),
             repeats: head.repeats,
+            names_kernel: head.names_kernel,
         })
     }
 
     fn head(&self, head: &[u8]) -> Head {
         let kernel = find_word(head, "kernel").or_else(|| find_word(head, "vmunix"));
-        let host = kernel.and_then(|at| words(&head[..at]).next_back());
         let clock = find_clock(head);
+        let seconds = unix_time(head);
+        let after_time = clock.map(|at| &head[at..]).or(seconds.map(|it| it.1));
+        // `journalctl -o short-full --no-hostname` has a weekday, a date, a time and a zone.
+        let ends_with_zone = words(head).count() == 5
+            && (words(head).nth(1)).is_some_and(|it| Fields::of("#-#-#", it).is_some());
+        let host = kernel.and_then(|at| words(&head[..at]).next_back());
+        let host = host.filter(|it| {
+            is_host(it) && !ends_with_zone && (after_time.is_some() || head.starts_with(b" "))
+        });
         let priority = Fields::of("<#>", head).and_then(|it| it.decimal(0));
         let mut fields = head.split(|&byte| byte == b':').map(<[u8]>::trim_ascii);
         let is_users = fields.any(|field| matches!(field, b"user" | b"daemon"));
@@ -120,10 +145,12 @@ impl Prefixes {
             repeats: repeated
                 .and_then(|at| Fields::of("message repeated #", &head[at..])?.decimal(0)),
             file: file.filter(is_file).map(one_line),
-            time: clock.and_then(|at| self.time(&head[..at], &head[at..])),
-            host: (host.filter(|word| clock.is_some() && is_host(word))).map(one_line),
+            time: (clock.and_then(|at| self.time(&head[..at], &head[at..])))
+                .or(seconds.map(|it| it.0)),
+            host: host.map(one_line),
+            names_kernel: kernel.is_some(),
             is_users: kernel.is_none() && (is_users || !is_kernels(priority)),
-            has_tag: kernel.is_none() && clock.is_some_and(|at| has_tag(&head[at..])),
+            has_tag: kernel.is_none() && after_time.is_some_and(has_tag),
         }
     }
 
@@ -152,10 +179,9 @@ impl Prefixes {
             .next()?
             .rsplit(|&it| it == b':' || it == b'>' || it == b'[')
             .next()?;
-        let name = name.to_ascii_lowercase();
-        let is_named = |names: &str| names.split(' ').any(|it| name.starts_with(it.as_bytes()));
-        let month = (1..).zip(MONTHS).find(|(_, names)| is_named(names))?.0;
-        if let Some(year) = Fields::of(" #]", after).and_then(|it| it.decimal(0)) {
+        let month = month(&String::from_utf8_lossy(name).to_lowercase())?;
+        let year = Fields::of(" #]", after).or_else(|| Fields::of(" # <", after));
+        if let Some(year) = year.and_then(|it| it.decimal(0)) {
             return Date::new(year, month, day).ok();
         }
         // The other machine's zone may be a day ahead.
@@ -165,11 +191,28 @@ impl Prefixes {
     }
 }
 
+fn month(name: &str) -> Option<i8> {
+    if let Some(digits) = name.strip_suffix(['月', '월']) {
+        return digits.parse().ok();
+    }
+    // From December back, or the Finnish for November would be March.
+    let is_named = |names: &&str| names.split(' ').any(|it| name.starts_with(it));
+    Some(MONTHS.iter().rposition(is_named)? as i8 + 1)
+}
+
+/// The time of `journalctl -o short-unix`, and the text after it.
+fn unix_time(text: &[u8]) -> Option<(Timestamp, &[u8])> {
+    let it = Fields::of("#.#", text).filter(|it| it.bytes(0).len() == 10)?;
+    let time = Timestamp::new(it.decimal(0)?, fraction(it.bytes(1)).0).ok()?;
+    Some((time, it.rest))
+}
+
 /// Whether a logger has written this line.
 pub fn is_stamped(line: &[u8]) -> bool {
     let start = &line[..line.len().min(80)];
     split_at_uptime(start).1.is_some()
         || find_clock(start).is_some()
+        || unix_time(start).is_some()
         || ["#,#,#,", "{ \"", "[ +#.#]"]
             .iter()
             .any(|it| Fields::of(it, start).is_some())
@@ -183,7 +226,8 @@ pub fn is_kernels(priority: Option<u32>) -> bool {
 /// What is before `[ 892.973888]`, that time, and what is after it.
 fn split_at_uptime(prefix: &[u8]) -> (&[u8], Option<SignedDuration>, &[u8]) {
     let split = memrchr_iter(b'[', prefix).find_map(|at| {
-        let it = Fields::of("[ #.#]", &prefix[at..])?;
+        let text = &prefix[at..];
+        let it = Fields::of("[ #.# ]", text).or_else(|| Fields::of("[ #.# <*>]", text))?;
         let uptime = SignedDuration::new(it.decimal::<u32>(0)?.into(), fraction(it.bytes(1)).0);
         Some((&prefix[..at], Some(uptime), it.rest))
     });
@@ -211,8 +255,14 @@ fn find_clock(text: &[u8]) -> Option<usize> {
 }
 
 fn offset(text: &[u8]) -> Option<Offset> {
-    let (sign, hours, minutes) = match *text {
-        [b'Z', ..] | [b' ', b'U', b'T', b'C', ..] => return Some(Offset::UTC),
+    let word = words(text).next()?;
+    if let Some(&(_, hours)) = ZONES.iter().find(|(name, _)| name.as_bytes() == word) {
+        return Offset::from_hours(hours).ok();
+    }
+    let (sign, hours, minutes) = match *word {
+        [b'Z', ..] if text[0] == b'Z' => return Some(Offset::UTC),
+        [b'U', b'T', b'C', ..] => return Some(Offset::UTC),
+        [sign @ (b'+' | b'-'), a, b] => (sign, number(&[a, b], 10)?, 0),
         [sign @ (b'+' | b'-'), a, b, b':', c, d, ..] | [sign @ (b'+' | b'-'), a, b, c, d, ..] => (
             sign,
             number::<i32>(&[a, b], 10)?,
@@ -240,7 +290,8 @@ fn find_word(text: &[u8], word: &str) -> Option<usize> {
 
 fn is_host(word: &[u8]) -> bool {
     // busybox has the facility and the level in that place.
-    !word.contains(&b':') && !word.starts_with(b"kern.") && !word.ends_with(b"]")
+    let is_time = word.contains(&b':') || unix_time(word).is_some();
+    !is_time && !word.starts_with(b"kern.") && !word.ends_with(b"]")
 }
 
 fn words(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {

@@ -5,7 +5,7 @@
 //! The first row that matches counts. `template.rs` says how a row is read.
 
 use super::template::{starts_with, Fields};
-use crate::model::kernel::{Action, BlockError, Event, Event::*, TAG};
+use crate::model::kernel::{Action, BlockError, Event, Event::*, CSTS_FATAL, TAG};
 use crate::model::Blocks;
 
 type Row = (&'static str, fn(&Fields) -> Option<Event>);
@@ -23,6 +23,7 @@ pub static DRIVER: Table = Table::new(&[
     ("can't change power state from *(config space inaccessible)", |_| Some(Inaccessible)),
     ("Refused to change power state, currently in D3", |_| Some(Inaccessible)),
     ("not ready #ms after *giving up", |_| Some(Inaccessible)),
+    ("Device not ready; aborting *, CSTS=#", fatal),
     ("Device not ready; aborting shutdown", |_| Some(NoShutdown)),
     ("Device shutdown incomplete", |_| Some(NoShutdown)),
     ("Device not ready; aborting", |_| Some(NotReady)),
@@ -230,14 +231,22 @@ fn timed_out(sqid: u16, tag: u16, opcode: Option<u8>, action: Action) -> Option<
 }
 
 fn down(it: &Fields, pci_status: Option<u16>) -> Option<Event> {
-    // No real status ends in Fh, so that is all ones, cut short.
-    let csts = it.hex::<u64>(0)?;
-    let csts = if csts & 0xf == 0xf {
-        u32::MAX
-    } else {
-        csts.try_into().ok()?
-    };
+    let csts = csts(it, 0)?;
     Some(Down { csts, pci_status })
+}
+
+fn fatal(it: &Fields) -> Option<Event> {
+    let csts = csts(it, 1)?;
+    Some(Fatal).filter(|_| csts != u32::MAX && csts & CSTS_FATAL != 0)
+}
+
+fn csts(it: &Fields, index: usize) -> Option<u32> {
+    let csts = it.hex::<u64>(index)?;
+    // No real status ends in Fh, so that is all ones, cut short.
+    if csts & 0xf == 0xf {
+        return Some(u32::MAX);
+    }
+    csts.try_into().ok()
 }
 
 fn failed(it: &Fields, sct: usize) -> Option<Event> {
