@@ -211,6 +211,9 @@ impl Hosts {
     }
 
     fn finish(mut self) -> Summary {
+        if overlap::is_newest_first(&self.held) {
+            self.held.reverse();
+        }
         self.release();
         (0..self.hosts.len()).for_each(|at| self.end_boot(at));
         let sequence = |seen: &Observation| seen.message().map(|message| message.sequence);

@@ -68,6 +68,13 @@ pub fn merge(messages: Vec<Held>) -> (Vec<Held>, bool) {
     (logs.into_iter().flatten().collect(), has_copies)
 }
 
+/// Whether the time goes back more often than forward, as with `journalctl -r`.
+pub fn is_newest_first(messages: &[Held]) -> bool {
+    let steps = timed(messages).zip(timed(messages).skip(1));
+    let steps = steps.filter(|(a, b)| a.1.form() == b.1.form() && a.1.host == b.1.host);
+    steps.map(|(a, b)| a.2.cmp(&b.2) as i64).sum::<i64>() > 1
+}
+
 fn excerpts(messages: Vec<Held>) -> Vec<Vec<Held>> {
     let (mut all, mut excerpt) = (Vec::new(), Vec::<Held>::new());
     let (mut form, mut latest) = (None, HashMap::new());

@@ -42,6 +42,8 @@ fn every_prefix_gives_the_same_verdict_and_its_own_time() {
             "[su marras  9 12:23:03 2025] ",
             Some("2025-11-09T12:23:03.000000Z"),
         ),
+        ("Wed Apr  9 12:23:03 2025 kern.warn kernel: ", NOON),
+        ("2025 Apr  9 12:23:03 box kernel: ", NOON),
         ("kern: warning: [2025-04-09T12:23:03.0Z]: ", NOON),
         (
             "\"2025-04-09 12:23:03\",\"notice\",\"user\",\"\",\"box\",\"[40.712906] ",

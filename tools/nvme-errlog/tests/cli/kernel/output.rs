@@ -103,6 +103,15 @@ fn trouble_that_cannot_be_judged_forbids_a_clean_bill() {
             "do not show why",
         ),
         (
+            "nvme0n1: Read(0x2) @ LBA 1000, 8 blocks, Unrecovered Read Error (sct 0x>",
+            "could not be judged",
+        ),
+        (
+            "critical medium error, dev nvme0n1, sec>",
+            "could not be judged",
+        ),
+        ("novel error, dev nvme0n1, sector 8", "could not be judged"),
+        (
             "nvme nvme0: globally duplicate IDs for nsid 1",
             "could not be judged",
         ),
@@ -119,12 +128,17 @@ fn trouble_that_cannot_be_judged_forbids_a_clean_bill() {
 }
 
 #[test]
-fn a_log_with_the_newest_line_first_is_pointed_out() {
+fn a_log_with_the_newest_line_first_is_turned_round_or_pointed_out() {
     let lines = [
         ("[ 9.0] ", GIVEN_UP),
         ("[ 8.0] ", RESET),
         ("[ 7.0] ", ABORT),
     ];
     let log = String::from_iter(lines.map(|(time, line)| prefixed(time, line)));
-    assert!(String::from_utf8_lossy(&run("check --file -", log).stderr).contains("`tac`"));
+    assert_eq!(summary(&verdicts(&log)), "critical: lost 1, hang 1");
+    let story = "I/O timed out, then the kernel reset it after a timeout, then the kernel gave up";
+    assert!(said(&log).contains(story), "{}", said(&log));
+    let long = (0..11_000).rev().map(|it| format!("[{it}.0] {ABORT}"));
+    let output = run("check --file -", String::from_iter(long));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("`tac`"));
 }

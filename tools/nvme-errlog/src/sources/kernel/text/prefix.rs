@@ -180,8 +180,11 @@ impl Prefixes {
             .rsplit(|&it| it == b':' || it == b'>' || it == b'[')
             .next()?;
         let month = month(&String::from_utf8_lossy(name).to_lowercase())?;
-        let year = Fields::of(" #]", after).or_else(|| Fields::of(" # <", after));
-        if let Some(year) = year.and_then(|it| it.decimal(0)) {
+        let year = |word: &[u8]| {
+            let digits = word.split(|&it| it == b']').next()?;
+            number(digits, 10).filter(|it| (1970..2200).contains(it))
+        };
+        if let Some(year) = (words(after).next().and_then(year)).or(before.next().and_then(year)) {
             return Date::new(year, month, day).ok();
         }
         // The other machine's zone may be a day ahead.

@@ -123,12 +123,15 @@ fn of_disk(text: &[u8], at: usize) -> Option<Found> {
         found.message.blocks = wordings::blocks(&fields);
         return Some(found);
     }
-    let Some(place) = Fields::of(", sector #", rest) else {
+    let Some(lead) = strip_words(&text[..at], "error, dev") else {
         return of_upper_layer(text, at, subject, rest);
     };
-    let lead = strip_words(&text[..at], "error, dev")?;
-    let (lead, error) = (BLOCK_LAYER.iter())
-        .find_map(|&(words, error)| Some((strip_words(lead, words)?, error)))?;
+    let known =
+        (BLOCK_LAYER.iter()).find_map(|&(words, error)| Some((strip_words(lead, words)?, error)));
+    let Some(((lead, error), place)) = known.zip(Fields::of(", sector #", rest)) else {
+        let start = known.map_or(lead, |it| it.0).len();
+        return Some(found(text, start, rest, subject, Event::Unknown));
+    };
     let functions = ["blk_update_request:", "print_req_error:", "end_request:"];
     let lead = (functions.iter().find_map(|name| strip_words(lead, name))).unwrap_or(lead);
     let sector = place.decimal(0)?;

@@ -131,6 +131,8 @@ pub static PCI: Table = Table::new(&[
 pub static DISK: Table = Table::new(&[
     ("*(#) @ LBA #, # blocks, *(sct # / sc #)", |it| failed(it, 5)),
     ("*(#), *(sct # / sc #)", |it| failed(it, 3)),
+    // A pager cuts long lines short.
+    ("*(#) @ LBA", |_| Some(Unknown)),
     ("no available path - failing I/O", |_| Some(NoPath)),
     ("no usable path - requeuing I/O", |_| Some(Consequence)),
     ("detected capacity change from # to #", |it| (it.decimal::<u64>(1)? == 0).then_some(Emptied)),
