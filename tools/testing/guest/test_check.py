@@ -5,10 +5,11 @@ import errno
 import json
 import os
 import re
+import signal
 import subprocess
 
 from harness import module
-from harness.check import PATIENCE, equal, fails_with, wait_equal
+from harness.check import PATIENCE, equal, fails_with, wait_equal, wait_for
 from harness.cleanup import defer
 from harness.controller import Controller
 from harness.fake_drive import (DISCOVERY_NQN, HOST, MEDIA, PERSISTENT_ERROR, FakeDrive,
@@ -185,6 +186,13 @@ def test_a_drive_that_does_not_answer_is_unknown_and_is_asked_only_once() -> Non
     equal(first.process.wait(PATIENCE), UNKNOWN)
     equal([line.split(": ")[1] for line in first.output().splitlines()], ["UNKNOWN", "OK"])
     expect(ctrl, UNKNOWN, "did not answer in time", "--timeout=1")
+    # So says a check that stands still until its probe has given up waiting.
+    late = Program("nvme-errlog", "check", "--timeout=2", ctrl.name)
+    wait_for(lambda: late.children() or late.process.poll() is not None, "the probe")
+    late.process.send_signal(signal.SIGSTOP)
+    wait_for(lambda: set(late.children()) <= {"Z"}, "the probe to give up")
+    late.process.send_signal(signal.SIGCONT)
+    late.wait_text("did not answer in time")
     equal(log_reads(drive), [cdw10(2, 512)])
     drive.command("release")
     expect(ctrl, OK, "SMART is clean. Nothing to do.")

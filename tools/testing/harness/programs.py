@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """Programs that run beside a test, and files for them."""
 
+import contextlib
+import glob
 import os
 import shutil
 import signal
@@ -61,6 +63,16 @@ class Program:
         """Waits for it to sleep in poll(2). Rust's start-up calls that too, but does not block."""
         wait_for(lambda: "poll" in read(f"/proc/{self.process.pid}/wchan"),
                  f"{self._name} to sleep")
+
+    def children(self) -> list[str]:
+        """The state of each of its child processes, as a letter."""
+        states = []
+        for path in glob.glob("/proc/[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                state, parent = read(path).rpartition(")")[2].split()[:2]
+                if int(parent) == self.process.pid:
+                    states.append(state)
+        return states
 
     def finish(self) -> str:
         """Ends its input, waits for it to succeed, and returns its output."""

@@ -17,9 +17,12 @@ use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
+
+const TOO_LATE: &str = "the drive did not answer in time";
 
 #[derive(Clone, Deserialize, Serialize)]
 pub enum Log {
@@ -161,7 +164,11 @@ impl Probe {
         });
         let silence = ending.map_or_else(
             |error| format!("{error:#}"),
-            |status| format!("the probe ended with {status}"),
+            |status| match status.signal() {
+                // It never had its turn, and gave up before this process looked again.
+                Some(libc::SIGALRM) => TOO_LATE.into(),
+                _ => format!("the probe ended with {status}"),
+            },
         );
         let mut answers = Answers {
             smart: Err(silence.clone()),
@@ -193,7 +200,7 @@ fn read_until(child: &mut Child, deadline: Instant, text: &mut Vec<u8>) -> Resul
         let left = Timespec::try_from(deadline.saturating_duration_since(Instant::now()))?;
         let mut fds = [PollFd::new(&*pipe, PollFlags::IN)];
         if rustix::io::retry_on_intr(|| poll(&mut fds, Some(&left)))? == 0 {
-            bail!("the drive did not answer in time");
+            bail!(TOO_LATE);
         }
         match pipe.read(&mut buffer)? {
             0 => return Ok(()),
