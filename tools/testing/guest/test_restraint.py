@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """A busy or sick drive is no worse off for being watched."""
 
+import contextlib
 import errno
 import time
 from functools import partial
@@ -376,7 +377,15 @@ def test_a_controller_with_one_admin_tag_is_sent_nothing() -> None:
 def test_the_last_admin_tag_is_left_free() -> None:
     module.insert_equipment("admin_queue", tags=2)
     drive, ctrl = watched_drive("set maintenance=1")
-    ctrl.refresh()
+
+    def has_refreshed() -> bool:
+        # The first fetch's tag is freed just after its end, and a Keep Alive counts as one too.
+        with contextlib.suppress(BlockingIOError):
+            ctrl.refresh()
+            return True
+        return False
+
+    wait_for(has_refreshed, "a refresh to find a tag")
     reads = drive.stat("log_reads")
     command = start_long_command(drive, ctrl, 0xC0)
     drive.add(status_field=MEDIA, aen=TRANSIENT_ERROR)
