@@ -20,6 +20,7 @@ from harness.cleanup import scope
 from harness.controller import Controller
 from harness.fake_drive import FakeDrive
 from harness.kernel_log import KernelLog
+from harness.nvmet import Target
 from harness.slot import BAD_TLP, COMPLETION_TIMEOUT, DATA_LINK_PROTOCOL, SLOT, SlotDrive
 from harness.system import run, write
 from harness.workload import Repeated
@@ -93,6 +94,12 @@ def over_tcp(**options: object) -> tuple[FakeDrive, Controller]:
     return drive, ready(drive.connect(None, **options))
 
 
+def wait_released(ctrl: Controller) -> None:
+    """Waits for the host to give it up. Its subsystem goes last, and holds its number till then."""
+    for path in ctrl.path, f"/sys/class/nvme-subsystem/nvme-subsys{ctrl.instance}":
+        wait_for(lambda: not os.path.exists(path), f"{path} to go")
+
+
 def in_the_slot() -> tuple[SlotDrive, Controller]:
     drive = SlotDrive()
     return drive, ready(drive.ctrl)
@@ -135,7 +142,7 @@ def test_a_target_that_goes_away(case: Case) -> None:
     case.log.wait("Successfully reconnected")
     case.expect(ctrl, "warning: fabric 1")
     drive.stop()
-    wait_for(lambda: not os.path.exists(ctrl.path), "the host to give up")
+    wait_released(ctrl)
     equal("serial" in case.expect(ctrl, "critical: lost 1, fabric 2"), module.loaded())
 
     _, heir = over_tcp()
@@ -143,6 +150,21 @@ def test_a_target_that_goes_away(case: Case) -> None:
     case.expect(heir, "ok:")
     listed = [it["cause"] for it in objects("check") if it["device"] == f"former {ctrl}"]
     equal(listed[-1], "lost")
+
+
+def test_a_namespace_is_not_the_lost_drive_whose_number_it_has() -> None:
+    drive, lost = over_tcp(ctrl_loss_tmo=1)
+    drive.stop()
+    wait_released(lost)
+    equal(objects("check", f"/dev/{lost}n1")[-1]["cause"], "lost")
+
+    target = Target()
+    first, second = target.connect(), target.connect()
+    disk = first.block_device()
+    equal(disk, f"/dev/{lost}n1", "the next namespace's name")
+    second.char_device()
+    first.delete()
+    equal([it["device"] for it in objects("check", disk)], [second.name])
 
 
 @with_and_without_module

@@ -4,7 +4,7 @@
 
 use super::kernel::Boot;
 use super::pcie;
-use super::sysfs::{Controller, Sysfs};
+use super::sysfs::{device, Controller, Sysfs};
 use crate::model::pcie::Address;
 use crate::model::{Drive, Observation, What, When, NO_DRIVE};
 use jiff::Timestamp;
@@ -27,13 +27,13 @@ pub fn complete(sysfs: &Sysfs, devices: &[PathBuf], drives: &mut Vec<Drive>) {
 
     let controllers = sysfs.controllers().unwrap_or_default();
     let present = Vec::from_iter(controllers.iter().map(Controller::identity));
+    // A multipath namespace that is there can have the number of a controller that was lost.
+    let is_absent = |name: &&PathBuf| device::resolve(sysfs, std::slice::from_ref(name)).is_err();
+    let absent = Vec::from_iter(devices.iter().filter(is_absent));
     for mut lost in boot.lost(&present) {
         let identity = &mut lost.identity;
-        if !devices.is_empty()
-            && !devices
-                .iter()
-                .any(|name| identity.is_or_was_called(&name.to_string_lossy()))
-        {
+        let names_it = |name: &&PathBuf| identity.is_or_was_called(&name.to_string_lossy());
+        if !devices.is_empty() && !absent.iter().any(names_it) {
             continue;
         }
         let address = identity.address.as_deref().and_then(Address::parse);
