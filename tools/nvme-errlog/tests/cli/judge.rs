@@ -6,7 +6,8 @@ use jiff::{SignedDuration, Timestamp};
 use nvme_errlog::judge::judge;
 use nvme_errlog::model::Kind::{self, *};
 use nvme_errlog::model::{
-    Basis, Blocks, Drive, Fault, Judgement, Observation, Scope, SelfTest, Smart, What, When,
+    Basis, Blocks, Cause, Drive, Fault, Forgotten, Judgement, Level, Observation, Scope, SelfTest,
+    Smart, What, When,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_800_000_000, 0);
@@ -261,5 +262,27 @@ fn bad_blocks_are_as_few_as_explain_the_faults() {
             matches!(judgement.findings[0].basis, Basis::Faults { blocks, .. } if blocks == expected),
             "{ranges:?}"
         );
+    }
+}
+
+#[test]
+fn the_verdict_of_a_lost_store_stands_until_it_is_acknowledged() {
+    let verdict = |level, cause| What::Forgotten(Forgotten { level, cause });
+    let older = (8, verdict(Level::Warning, Cause::Link));
+    let newer = (5, verdict(Level::Critical, Cause::Media));
+    for (hours, expected) in [
+        (9, "critical media 1"),
+        (6, "critical media 1"),
+        (5, ""),
+        (4, ""),
+    ] {
+        let mut history = vec![older.clone(), newer.clone()];
+        let scope = Scope {
+            since: Some(ago(hours)),
+            ..LIVE
+        };
+        assert_eq!(judged(&history, vec![], scope), expected, "since {hours}");
+        history.push((hours, What::Ack(None)));
+        assert_eq!(judged(&history, vec![], LIVE), expected, "ack {hours}");
     }
 }
