@@ -7,7 +7,7 @@ use nvme_errlog::judge::judge;
 use nvme_errlog::model::Kind::{self, *};
 use nvme_errlog::model::{
     Basis, Blocks, Cause, Drive, Fault, Forgotten, Judgement, Level, Observation, Scope, SelfTest,
-    Smart, What, When,
+    Sign, Smart, What, When,
 };
 
 const NOW: Timestamp = Timestamp::constant(1_800_000_000, 0);
@@ -36,13 +36,17 @@ fn findings(judgement: &Judgement) -> String {
         .join(", ")
 }
 
-fn judged(observations: &[(i64, What)], faults: Vec<Fault<'static>>, scope: Scope) -> String {
+/// A drive of which those things were seen, each so many hours ago.
+fn drive_with(observations: &[(i64, What)]) -> Drive {
     let seen = |(hours, what): &(i64, What)| Observation::new(When::At(ago(*hours)), what.clone());
-    let drive = Drive {
+    Drive {
         observations: observations.iter().map(seen).collect(),
         ..Drive::default()
-    };
-    findings(&judge(&drive, faults, scope))
+    }
+}
+
+fn judged(observations: &[(i64, What)], faults: Vec<Fault<'static>>, scope: Scope) -> String {
+    findings(&judge(&drive_with(observations), faults, scope))
 }
 
 #[test]
@@ -237,6 +241,76 @@ fn smart_before_and_after_an_acknowledgement() {
             }
         ),
         ""
+    );
+}
+
+#[test]
+fn each_bit_and_threshold_of_smart_has_its_verdict() {
+    let well = Smart::default();
+    let warning = |bits| Smart {
+        critical_warning: Some(bits),
+        ..well
+    };
+    let spare = |left| Smart {
+        available_spare: Some(left),
+        spare_threshold: Some(10),
+        ..well
+    };
+    let heat = |now| Smart {
+        temperature: Some(now),
+        temperature_threshold: Some(70),
+        ..well
+    };
+    for (smart, expected) in [
+        (warning(0), None),
+        (warning(0x01), Some(Sign::SpareBelowThreshold)),
+        (warning(0x02), Some(Sign::Temperature)),
+        (warning(0x04), Some(Sign::Unreliable)),
+        (warning(0x08), Some(Sign::ReadOnly)),
+        (warning(0x10), Some(Sign::BackupFailed)),
+        (warning(0x20), Some(Sign::PersistentMemory)),
+        (warning(0x40), Some(Sign::OtherWarning(0x40))),
+        (warning(0x80), Some(Sign::OtherWarning(0x80))),
+        (spare(9), Some(Sign::SpareBelowThreshold)),
+        (spare(10), Some(Sign::SpareNearThreshold)),
+        (heat(69), None),
+        (heat(70), None),
+        (heat(71), Some(Sign::Temperature)),
+    ] {
+        let drive = drive_with(&[(0, What::Smart(smart.into()))]);
+        let judgement = judge(&drive, vec![], LIVE);
+        let signs = judgement.findings.iter().map(|it| match it.basis {
+            Basis::Smart(sign) => sign,
+            _ => panic!("{smart:?} has a finding that is not from SMART"),
+        });
+        assert_eq!(Vec::from_iter(signs), expected.as_slice(), "{smart:?}");
+    }
+}
+
+#[test]
+fn a_finding_from_smart_has_the_times_of_the_readings_that_showed_it() {
+    let reading = |bits, errors| Smart {
+        critical_warning: Some(bits),
+        media_errors: Some(errors),
+        ..Smart::default()
+    };
+    // The drive is read-only for a while, and then forgets it.
+    let seen = [
+        (9, 0, 2),
+        (8, 0, 2),
+        (7, 8, 3),
+        (6, 8, 3),
+        (5, 0, 6),
+        (0, 0, 6),
+    ]
+    .map(|(hours, bits, errors)| (hours, What::Smart(reading(bits, errors).into())));
+    let drive = drive_with(&seen);
+    let judgement = judge(&drive, vec![], LIVE);
+    assert_eq!(findings(&judgement), "critical device 1, critical media 4");
+    let times = judgement.findings.iter().map(|it| (it.first, it.last));
+    assert_eq!(
+        Vec::from_iter(times),
+        [(6, 6), (7, 5)].map(|(first, last)| (Some(ago(first)), Some(ago(last))))
     );
 }
 

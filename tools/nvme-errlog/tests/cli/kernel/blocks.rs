@@ -33,6 +33,8 @@ fn the_sentence_and_the_advice_tell_them_apart() {
         (entry.to_owned() + &twelve(sector, 0), "12 new media errors, perhaps all at one block", ONE),
         (entry.to_owned() + &sector(900_000), "2 new media errors at 2 or more different blocks", MANY),
         (status(8) + &status(8).replace("n1", "n2"), "2 new media errors at 2 different blocks", MANY),
+        (sector(8) + &sector(8).replace("n1", "n2"), "2 new media errors at 2 or more different blocks", MANY),
+        (entry.replace("nsid=1", "nsid=7") + &twelve(sector, 0), "12 new media errors, perhaps all at one block", ONE),
         (status(8).replace("Read(0x2)", "Write(0x1)"), "1 new media error (", MANY),
         (sector(8).replace("0x0:(READ)", "0x1:(WRITE)"), "1 new media error (", MANY),
     ] {
