@@ -223,21 +223,24 @@ impl Array {
             None
         }
     }
+}
 
-    /// A check of one chunk, in which md rewrites what it cannot read. Unlike a "repair", it leaves
-    /// alone copies that only differ. At `sync_max` it waits to be stopped, and a limit that is
-    /// left behind would hold up the next rebuild. While md is busy it refuses `sync_min`.
-    fn repair(&self, position: u64, chunk: u64) -> String {
-        let first = position - position % chunk;
-        let (name, end) = (&self.name, first + chunk);
-        format!(
-            "(cd /sys/block/{name}/md && echo {first} >sync_min && \
-             trap 'echo idle >sync_action; echo max >sync_max; echo 0 >sync_min' EXIT && \
-             trap exit HUP INT TERM && echo {end} >sync_max && echo check >sync_action && \
-             while grep -q check sync_action && awk '$1+0>={end}{{exit 1}}' sync_completed; \
-             do sleep 1; done)"
-        )
-    }
+/// A check of one chunk, in which md rewrites what it cannot read. Unlike a "repair", it leaves
+/// alone copies that only differ. At `sync_max` it waits to be stopped. A limit that is left behind
+/// would hold up the next rebuild, or make the next check skip the array's start. md refuses
+/// `sync_min` while it is busy, as it is for a moment after being stopped, to look for other work.
+fn repair(folder: &str, position: u64, chunk: u64) -> String {
+    let first = position - position % chunk;
+    let end = first + chunk;
+    format!(
+        "(cd {folder} && echo {first} >sync_min && \
+         trap 'echo idle >sync_action; echo max >sync_max; \
+         for try in 1 2 3 4 5; do echo 0 >sync_min && break; sleep 1; done 2>/dev/null; \
+         grep -qx 0 sync_min || echo 0 >sync_min' EXIT && \
+         trap exit HUP INT TERM && echo {end} >sync_max && echo check >sync_action && \
+         while grep -q check sync_action && awk '$1+0>={end}{{exit 1}}' sync_completed; \
+         do sleep 1; done)"
+    )
 }
 
 impl Layer for Array {
@@ -300,7 +303,10 @@ impl Layer for Array {
         if redundancy.is_redundant == Some(true) {
             match self.obstacle_to_repair(geometry, member, (slot, sector), known) {
                 Some(why) => redundancy.note += &format!("; no repair is offered, as {why}"),
-                None => redundancy.repair = Some(self.repair(position, geometry.chunk)),
+                None => {
+                    let folder = format!("/sys/block/{}/md", self.name);
+                    redundancy.repair = Some(repair(&folder, position, geometry.chunk));
+                }
             }
         }
         if redundancy.is_redundant == Some(false) && !dependents.is_empty() {
@@ -331,5 +337,41 @@ impl Layer for Array {
             "it is outside the data that {array} has on {member}: in md's bitmap or other \
              metadata, or unused"
         ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{fs, process::Command};
+
+    /// Runs the repair on plain files, with an md that refuses the first resets of `sync_min`.
+    /// Gives whether it has been reset, and whether the user has seen an error.
+    fn reset_after(refusals: u32) -> (bool, bool) {
+        let md = tempfile::tempdir().unwrap();
+        fs::write(md.path().join("sync_completed"), "256 / 1024\n").unwrap();
+        let script = format!(
+            r#"left={refusals}; sleep() {{ :; }}
+            echo() {{
+                if [ "$1" = 0 ] && [ $((left -= 1)) -ge 0 ]; then
+                    printf '256\n'; printf 'busy\n' >&2; return 1
+                fi
+                printf '%s\n' "$1"
+            }}
+            {}"#,
+            super::repair(".", 130, 128)
+        );
+        let mut shell = Command::new("sh");
+        let output = shell.args(["-c", &script]).current_dir(&md).output();
+        let read = |name| fs::read_to_string(md.path().join(name)).unwrap();
+        assert_eq!([read("sync_action"), read("sync_max")], ["idle\n", "max\n"]);
+        let has_complained = !output.unwrap().stderr.is_empty();
+        (read("sync_min") == "0\n", has_complained)
+    }
+
+    #[test]
+    fn a_repair_resets_sync_min_once_md_is_no_longer_busy() {
+        assert_eq!(reset_after(0), (true, false));
+        assert_eq!(reset_after(3), (true, false));
+        assert_eq!(reset_after(100), (false, true));
     }
 }
