@@ -28,7 +28,7 @@ pub const MOST_PAGE_BYTES: usize = 1 << 20;
 /// The limit for text: the longest history that the module keeps, in the longest lines.
 pub const MOST_TEXT_BYTES: usize = 64 << 20;
 /// The limit for what is found in the text. With the text itself, that stays within 512 MiB.
-const MOST_FOUND_BYTES: usize = 336 << 20;
+const MOST_FOUND_BYTES: usize = 352 << 20;
 
 /// Refuses an input of `size` bytes that begins with `start`, if it is too large for its kind.
 pub fn check_size(start: &[u8], size: u64) -> Result<()> {
