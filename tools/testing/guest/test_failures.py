@@ -294,9 +294,10 @@ def test_the_counters_are_exact_in_a_storm() -> None:
 
 @marks.long
 def test_50_media_errors_in_a_storm_are_all_on_record() -> None:
-    module.insert_equipment("media_errors")
     module.ensure()
     ctrl = Target().connect(nr_io_queues=2)
+    # It probes nvmet, which the target has loaded.
+    module.insert_equipment("media_errors")
     ctrl.wait_attached()
     bad = [read_past_the_end(distance) for distance in range(50)]
     burst_with_reads(ctrl, 20_000, 4, bad)

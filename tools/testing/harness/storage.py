@@ -5,6 +5,7 @@ import errno
 import itertools
 import os
 import re
+import shutil
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -140,12 +141,19 @@ def sectors(device: str) -> int:
         return file.seek(0, os.SEEK_END) // 512
 
 
+def _volume() -> str:
+    """The volume that lvcreate has just made, until the scope ends."""
+    # Without udev, LVM makes this folder itself, and it would keep the name from the next group.
+    defer(lambda: shutil.rmtree("/dev/vg"))
+    defer(lambda: feed("", "dmsetup", "remove", "--retry", "vg-data"))
+    return "/dev/mapper/vg-data"
+
+
 def striped_volume(devices: Sequence[str], mib: int) -> str:
     feed("", "vgcreate", *_LVM, "--physicalextentsize=1m", "vg", *devices)
     feed("", "lvcreate", *_LVM, "--zero=n", "--name=data", f"--size={mib}m",
          f"--stripes={len(devices)}", "--stripesize=16k", "vg")
-    defer(lambda: feed("", "dmsetup", "remove", "--retry", "vg-data"))
-    return "/dev/mapper/vg-data"
+    return _volume()
 
 
 def logical_volume(device: str, *extents: str) -> str:
@@ -154,8 +162,7 @@ def logical_volume(device: str, *extents: str) -> str:
     count = sum(int(last) - int(first) + 1 for first, last in (e.split("-") for e in extents))
     feed("", "lvcreate", *_LVM, "--zero=n", "--name=data", f"--extents={count}",
          "--alloc=anywhere", "vg", ":".join([device, *extents]))
-    defer(lambda: feed("", "dmsetup", "remove", "--retry", "vg-data"))
-    return "/dev/mapper/vg-data"
+    return _volume()
 
 
 def encrypted(device: str) -> str:
