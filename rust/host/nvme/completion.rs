@@ -12,7 +12,7 @@ use crate::host::bindings;
 use crate::host::linux::peek;
 use core::mem::offset_of;
 
-/// Copies out of `request` what is kept of it.
+/// Copies out of `request` what is kept of it. `None` if it had ended before.
 ///
 /// # Safety
 ///
@@ -21,16 +21,17 @@ pub(super) unsafe fn record(
     controller: &Controller,
     request: *mut bindings::request,
     notes: &Notes,
-) -> What {
-    // SAFETY: A request that is being completed has its queue, its hardware context and the 64
-    // bytes that held its command, and nothing else writes to it.
+) -> Option<What> {
+    // SAFETY: A request that is being completed has its queue and the 64 bytes that held its
+    // command, and freeing it takes away neither. A hardware context lasts as long as its queue.
     unsafe {
+        let context = request::context(request)?;
         let private = private(request);
         let queue = (*request).q;
         let sqid = if (*queue).tag_set == (*controller.raw).admin_tagset {
             0
         } else {
-            ((*(*request).mq_hctx).queue_num as u16).wrapping_add(1)
+            ((*context.as_ptr()).queue_num as u16).wrapping_add(1)
         };
         let dwords = (*private).cmd.cast::<[u32; 16]>().read();
         let mut command = Command::new(sqid, dwords.map(u32::from_le), Status((*private).status));
@@ -56,11 +57,11 @@ pub(super) unsafe fn record(
             command.origin = Origin::User;
             command.sender = notes.sender(request);
         }
-        if notes.has_timed_out(request, command.cmdid()) {
+        Some(if notes.has_timed_out(request, command.cmdid()) {
             What::TimedOut(command)
         } else {
             What::Command(command)
-        }
+        })
     }
 }
 

@@ -4,7 +4,7 @@
 //!
 //! Both are noted when they happen, in one word each, and so without a lock.
 
-use super::request::private;
+use super::request::{context, private};
 use crate::errlog::memory::Memory;
 use crate::errlog::spec::command::{Comm, Sender};
 use crate::host::bindings;
@@ -57,10 +57,10 @@ impl Words {
     ///
     /// # Safety
     ///
-    /// `request` must be valid, and have its hardware context.
-    unsafe fn index(&self, request: *mut bindings::request, tag: i32) -> usize {
+    /// `context` must be valid.
+    unsafe fn index(&self, context: *mut bindings::blk_mq_hw_ctx, tag: i32) -> usize {
         // SAFETY: The caller promises it.
-        let (context, queue) = unsafe { ((*request).mq_hctx, (*(*request).mq_hctx).queue_num) };
+        let queue = unsafe { (*context).queue_num };
         // Every admin queue has the number 0 and the same few tags. Its address sets it apart.
         let tag = tag as usize ^ (context as usize >> 6);
         ((queue as usize).wrapping_mul(TAGS) | (tag % TAGS)) & self.last
@@ -68,13 +68,14 @@ impl Words {
 
     /// # Safety
     ///
-    /// `request` must be valid, and have its hardware context.
+    /// `request` and its queue must be valid.
     unsafe fn of(&self, request: *mut bindings::request) -> Option<&AtomicU64> {
         // SAFETY: The caller promises it. Under an I/O scheduler `tag` came only later.
         self.words.get(unsafe {
+            let context = context(request)?.as_ptr();
             match (*request).internal_tag {
-                -1 => self.index(request, (*request).tag),
-                tag => self.index(request, tag),
+                -1 => self.index(context, (*request).tag),
+                tag => self.index(context, tag),
             }
         })
     }
@@ -117,7 +118,8 @@ impl Notes {
         // SAFETY: The caller promises it. One of the two tags is still -1, which is all ones. The
         // index is within the table, whose words may be written through a shared reference.
         unsafe {
-            let index = (self.senders).index(request, (*request).tag & (*request).internal_tag);
+            let tag = (*request).tag & (*request).internal_tag;
+            let index = self.senders.index((*request).mq_hctx, tag);
             let words = self.senders.words.as_ptr().cast_mut().cast();
             bindings::nel_store_tgid(words, key(request), index);
         }
@@ -127,7 +129,7 @@ impl Notes {
     ///
     /// # Safety
     ///
-    /// `request` must be a passthrough request that has been started and not freed.
+    /// `request` must be a passthrough request that the caller is completing.
     pub(super) unsafe fn sender(&self, request: *mut bindings::request) -> Option<Sender> {
         // SAFETY: The caller promises it.
         let pid = unsafe { self.senders.of(request) }?.load(Relaxed) ^ key(request);
@@ -159,8 +161,7 @@ impl Notes {
         }
         let offset = offset_of!(bindings::nvme_request, genctr);
         let generation = peek(private(request) as usize, offset).unwrap_or(0);
-        // SAFETY: It has been started, and so has its hardware context. It may be completing now,
-        // but loses that context only when it is freed, which the caller's reference puts off.
+        // SAFETY: It has been started, and the caller's reference keeps it and its queue.
         let (word, attempt) = unsafe { (self.timeouts.of(request), attempt(request, generation)) };
         if let Some(word) = word {
             word.store((u64::from(attempt) << 32) | u64::from(now as u32), Relaxed);

@@ -250,8 +250,8 @@ unsafe fn on_failure<W: Watcher>(watches: &Watches<W>, request: *mut bindings::r
     watches.table.with(key, |watch| {
         // SAFETY: The request names this controller, and the caller is completing it.
         let what = unsafe { completion::record(&watch.link.controller, request, &watches.notes) };
-        watch
-            .watcher
-            .failed(&watch.link, &watches.common, what, is_own);
+        if let Some(what) = what {
+            (watch.watcher).failed(&watch.link, &watches.common, what, is_own);
+        }
     });
 }

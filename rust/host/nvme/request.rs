@@ -76,6 +76,19 @@ pub(super) fn private(request: *mut bindings::request) -> *mut bindings::nvme_re
     request.wrapping_add(1).cast()
 }
 
+/// The hardware context of `request`, or `None` if it has been freed. In a reset, 6.1 can cancel
+/// a request that has just ended, and so complete it again, while or after it is freed.
+///
+/// # Safety
+///
+/// `request` must be one of a tag set that still exists.
+pub(super) unsafe fn context(
+    request: *mut bindings::request,
+) -> Option<NonNull<bindings::blk_mq_hw_ctx>> {
+    // SAFETY: A request's memory belongs to its tag set. Another CPU may be clearing the field.
+    NonNull::new(unsafe { (&raw const (*request).mq_hctx).read_volatile() })
+}
+
 /// Whether the module sent `request`.
 ///
 /// # Safety

@@ -13,6 +13,7 @@ from functools import partial
 from harness import lines, marks, module, uring
 from harness.bursts import REJECTED, burst, burst_with_reads
 from harness.check import equal, fails_with, wait_for
+from harness.cleanup import scope
 from harness.controller import Controller
 from harness.fake_drive import (DO_NOT_RETRY, HOST, INVALID_LOG_PAGE, MEDIA, PERSISTENT_ERROR,
                                 STATUS_OF, TRANSIENT_ERROR, FakeDrive, connected_drive,
@@ -128,6 +129,23 @@ def test_statuses_that_the_host_makes_up_are_not_recorded() -> None:
     reading.result()
     fail_passthrough(drive, ctrl, "media")
     ctrl.wait_failures(1)[0].expect(class_="media")
+
+
+def test_a_request_that_is_completed_after_it_was_freed_is_left_alone() -> None:
+    def complete_two(freed: int) -> None:
+        with scope():
+            module.insert_equipment("stale_request", device=ctrl.device, freed=freed)
+
+    _, ctrl = watched_drive("set record=0")
+    # The kernel itself survives it.
+    module.unload()
+    complete_two(freed=1)
+    module.load()
+    ctrl.wait_attached()
+    complete_two(freed=1)
+    complete_two(freed=0)
+    equal(sorted(line.number("sqid") for line in ctrl.wait_failures(2)), [0, 1], "the queues")
+    equal(ctrl.failed(), {"device": 2})
 
 
 def test_each_error_event_is_a_line() -> None:
