@@ -179,8 +179,8 @@ def make_ext4(device: str) -> None:
 
 
 def make_xfs(device: str, reverse_map: bool) -> None:
-    # Without the option, the smallest XFS has 300 MB.
-    run("mkfs.xfs", "--unsupported", "-q", "-K", "-m", f"rmapbt={reverse_map:d}", device)
+    # Without the first two options, it refuses a device below 300 MB, and one that is misaligned.
+    run("mkfs.xfs", "--unsupported", "-f", "-q", "-K", "-m", f"rmapbt={reverse_map:d}", device)
 
 
 def make_btrfs(devices: Sequence[str], *options: str) -> None:
