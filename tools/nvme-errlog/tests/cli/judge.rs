@@ -143,20 +143,26 @@ fn an_acknowledgement_accepts_what_had_been_seen_and_since_what_is_old() {
     }
 }
 
+fn warning(bits: u8) -> Smart {
+    Smart {
+        critical_warning: Some(bits),
+        ..Smart::default()
+    }
+}
+
+fn spare(left: u8) -> Smart {
+    Smart {
+        available_spare: Some(left),
+        spare_threshold: Some(10),
+        ..Smart::default()
+    }
+}
+
 #[test]
 fn smart_before_and_after_an_acknowledgement() {
     let well = Smart::default();
     let errors = |count| Smart {
         media_errors: Some(count),
-        ..well
-    };
-    let warning = |bits| Smart {
-        critical_warning: Some(bits),
-        ..well
-    };
-    let spare = |left| Smart {
-        available_spare: Some(left),
-        spare_threshold: Some(10),
         ..well
     };
     let failed_at = |hours| Smart {
@@ -247,15 +253,6 @@ fn smart_before_and_after_an_acknowledgement() {
 #[test]
 fn each_bit_and_threshold_of_smart_has_its_verdict() {
     let well = Smart::default();
-    let warning = |bits| Smart {
-        critical_warning: Some(bits),
-        ..well
-    };
-    let spare = |left| Smart {
-        available_spare: Some(left),
-        spare_threshold: Some(10),
-        ..well
-    };
     let heat = |now| Smart {
         temperature: Some(now),
         temperature_threshold: Some(70),
