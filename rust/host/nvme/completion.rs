@@ -12,7 +12,7 @@ use crate::host::bindings;
 use crate::host::linux::peek;
 use core::mem::offset_of;
 
-/// Copies out of `request` what is kept of it. `None` if it had ended before.
+/// Copies out of `request` what is kept of it. `None` if it has lost its hardware context.
 ///
 /// # Safety
 ///
@@ -22,8 +22,8 @@ pub(super) unsafe fn record(
     request: *mut bindings::request,
     notes: &Notes,
 ) -> Option<What> {
-    // SAFETY: A request that is being completed has its queue and the 64 bytes that held its
-    // command, and freeing it takes away neither. A hardware context lasts as long as its queue.
+    // SAFETY: Even a freed request has the 64 bytes that held its command. The core goes on to use
+    // its queue, so we rely on that no more than it does. A hardware context lasts as long.
     unsafe {
         let context = request::context(request)?;
         let private = private(request);
@@ -76,7 +76,7 @@ fn has_lost_head(controller: &Controller, command: *mut bindings::nvme_command) 
 ///
 /// # Safety
 ///
-/// `queue` must be one of `controller`'s, and have a request under way.
+/// `queue` must be valid, and one of `controller`'s.
 unsafe fn namespace_head(
     controller: &Controller,
     queue: *mut bindings::request_queue,

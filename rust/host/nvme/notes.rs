@@ -168,7 +168,7 @@ impl Notes {
         }
     }
 
-    /// Whether the attempt with the command id `cmdid` passed its deadline. It says so only once.
+    /// Whether the attempt with the command id `cmdid` passed its deadline. It uses up the note.
     ///
     /// # Safety
     ///
@@ -206,7 +206,7 @@ fn key(request: *mut bindings::request) -> u64 {
 ///
 /// `request` must be valid, and set up.
 unsafe fn attempt(request: *mut bindings::request, generation: u8) -> u32 {
-    // SAFETY: The caller promises it. The field is written only as a request is set up.
+    // SAFETY: The caller promises it. Any value will do, should the request be set up anew.
     let start = unsafe { (*request).start_time_ns } as u32;
     ((request as u32 ^ (start << 4)) & !0xf) | u32::from(generation & 0xf)
 }

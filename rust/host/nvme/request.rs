@@ -76,16 +76,16 @@ pub(super) fn private(request: *mut bindings::request) -> *mut bindings::nvme_re
     request.wrapping_add(1).cast()
 }
 
-/// The hardware context of `request`, or `None` if it has been freed. In a reset, 6.1 can cancel
+/// The hardware context of `request`, unless freeing it cleared that. In a reset, 6.1 can cancel
 /// a request that has just ended, and so complete it again, while or after it is freed.
 ///
 /// # Safety
 ///
-/// `request` must be one of a tag set that still exists.
+/// `request` must point to a request's memory, in use or not.
 pub(super) unsafe fn context(
     request: *mut bindings::request,
 ) -> Option<NonNull<bindings::blk_mq_hw_ctx>> {
-    // SAFETY: A request's memory belongs to its tag set. Another CPU may be clearing the field.
+    // SAFETY: The caller promises it. Another CPU may be clearing the field.
     NonNull::new(unsafe { (&raw const (*request).mq_hctx).read_volatile() })
 }
 
